@@ -1,0 +1,1 @@
+"""Value types, scalar expressions, operators and semirings."""

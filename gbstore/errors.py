@@ -1,0 +1,60 @@
+"""Every error that gbstore raises, under the names of PEP 249."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class Warning(Exception):
+    """Required by PEP 249; gbstore never raises it."""
+
+
+class Error(Exception):
+    """The base of every gbstore error."""
+
+
+class InterfaceError(Error):
+    """A connection or cursor was used after it was closed, or across a fork."""
+
+
+class DatabaseError(Error):
+    """The base of the errors that a statement can cause."""
+
+
+class ProgrammingError(DatabaseError):
+    """The query is wrong."""
+
+
+class DataError(DatabaseError):
+    """The input is wrong, or a computation on it has no answer."""
+
+
+class IntegrityError(DatabaseError):
+    """A write would break a rule of the object that it changes."""
+
+
+class OperationalError(DatabaseError):
+    """Locks, memory, the disk, an interruption, or a damaged or newer file."""
+
+
+class NotSupportedError(DatabaseError):
+    """The request is valid, but this engine or installation cannot serve it."""
+
+
+class InternalError(DatabaseError):
+    """A fault in gbstore or DuckDB."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The tail of a message that offers the known name closest to `name`, if one is close."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    close = get_close_matches(name.lower(), by_lower, n=1)
+    return f"; did you mean {by_lower[close[0]]}?" if close else ""
+
+
+def show(value: object) -> str:
+    """A key or value as a message quotes it."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, str):
+        return repr(value if len(value) <= 80 else value[:77] + "...")
+    return str(value)

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: no SQL, no DuckDB and no user keys."""

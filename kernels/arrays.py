@@ -1,0 +1,83 @@
+"""Array types, allocation, and the bridge between NumPy and Arrow.
+
+The bridge works on buffers because Arrow's own converters import pandas, which takes longer than
+most queries.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gbstore.algebra import types
+
+# A NumPy or CuPy array.
+Array = Any
+
+_DTYPES = {types.BOOLEAN: np.bool_, types.REAL: np.float64, types.COMPLEX: np.complex128}
+_POOLED_BYTES = 1 << 16
+
+
+def dtype_of(type: str) -> Any:
+    """Labels travel as integer codes."""
+    return _DTYPES.get(type, np.int64)
+
+
+def module_of(array: Array) -> Any:
+    return np if isinstance(array, np.ndarray) else sys.modules["cupy"]
+
+
+def allocate(count: int, dtype: Any) -> Array:
+    """An uninitialised array from Arrow's pool, which reuses pages where malloc would fault in new ones."""
+    size = count * np.dtype(dtype).itemsize
+    return np.empty(count, dtype) if size < _POOLED_BYTES else np.frombuffer(pa.allocate_buffer(size), dtype)
+
+
+def filled(count: int, value: Any, dtype: Any) -> Array:
+    array = allocate(count, dtype)
+    array.fill(value)
+    return array
+
+
+def to_numpy(column: Any) -> Array:
+    """A writable copy of a numeric, boolean or complex column that has no NULL."""
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    if pa.types.is_struct(column.type):
+        result = np.empty(len(column), np.complex128)
+        result.real, result.imag = (to_numpy(part) for part in column.flatten())
+        return result
+    if pa.types.is_boolean(column.type):
+        parts = [_unpack(chunk) for chunk in chunks if len(chunk)]
+        return np.concatenate([np.empty(0, np.bool_), *parts])
+    dtype = np.dtype(str(column.type))
+    parts = [np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in chunks if len(c)]
+    return np.concatenate([np.empty(0, dtype), *parts])
+
+
+def _unpack(chunk: Any) -> Array:
+    bits = np.unpackbits(np.frombuffer(chunk.buffers()[1], np.uint8), bitorder="little")
+    return bits[chunk.offset : chunk.offset + len(chunk)].view(np.bool_)
+
+
+def to_arrow(array: Array, valid: Array | None = None) -> Any:
+    """Shares the array's memory where the layouts agree."""
+    validity = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    if array.dtype == np.complex128:
+        type = pa.struct([("re", pa.float64()), ("im", pa.float64())])
+        parts = [to_arrow(array.real), to_arrow(array.imag)]
+        return pa.Array.from_buffers(type, len(array), [validity], children=parts)
+    data = np.packbits(array, bitorder="little") if array.dtype == np.bool_ else np.ascontiguousarray(array)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [validity, pa.py_buffer(data)])
+
+
+def text_to_arrow(strings: list[str]) -> Any:
+    encoded = [string.encode() for string in strings]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(strings), buffers)
+
+
+def table(**columns: Any) -> Any:
+    arrays = [to_arrow(column) if isinstance(column, np.ndarray) else column for column in columns.values()]
+    return pa.Table.from_arrays(arrays, list(columns))

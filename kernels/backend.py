@@ -1,0 +1,92 @@
+"""The kernels that a device must supply. The rest of the algebra is built on these."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from gbstore.kernels.arrays import Array
+from gbstore.kernels.csr import Csr
+from gbstore.kernels.matrix import Sparse
+from gbstore.kernels.programs import Program
+from gbstore.kernels.workers import Workers
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Multiplication:
+    """A ⊕.⊗ B under a mask. `keys` gives a code for each position on the axes i, k and j that ⊗ reads."""
+
+    a: Csr
+    b: Csr
+    program: Program
+    keys: Mapping[str, Array]
+    mask: Csr | None = None
+    complement: bool = False
+
+
+class Backend(ABC):
+    name: str
+    xp: Any
+
+    def __init__(self, workers: Workers) -> None:
+        self.workers = workers
+
+    def rows(self, matrix: Sparse) -> Csr:
+        return matrix.rows(self.transpose)
+
+    @abstractmethod
+    def upload(self, array: Array) -> Array: ...
+
+    @abstractmethod
+    def download(self, array: Array) -> Array: ...
+
+    @abstractmethod
+    def gather(self, source: Array, positions: Array) -> Array:
+        """source[positions]"""
+
+    @abstractmethod
+    def spread(self, source: Array, offsets: Array) -> Array:
+        """source[r], once for each entry of row r."""
+
+    @abstractmethod
+    def transpose(self, csr: Csr) -> Csr: ...
+
+    @abstractmethod
+    def sort_rows(self, csr: Csr) -> Csr: ...
+
+    @abstractmethod
+    def match(self, a: Csr, b: Csr) -> Array:
+        """For each entry of a, the position of b's entry in the same place, or -1."""
+
+    @abstractmethod
+    def merge(self, a: Csr, b: Csr) -> tuple[Csr, Array, Array]:
+        """The union of the two patterns, and where in it each entry of a and of b lies."""
+
+    @abstractmethod
+    def evaluate(self, program: Program, count: int, inputs: Mapping[str, Array]) -> Array:
+        """The program's function, `count` times. An input of length one serves every time."""
+
+    @abstractmethod
+    def fold(self, program: Program, bounds: Array, values: Array) -> Array:
+        """⊕ over each of the segments, none empty, between consecutive `bounds`."""
+
+    @abstractmethod
+    def flops(self, a: Csr, b: Csr) -> Array:
+        """The number of terms in each row of a·b."""
+
+    @abstractmethod
+    def push(self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]) -> Iterator[Outcome]:
+        """Gustavson's product, in blocks of rows whose columns are in no order.
+
+        `finish` gets each block with the number of its first row. There is at least one block.
+        """
+
+    @abstractmethod
+    def pull(self, job: Multiplication) -> Csr:
+        """One dot product for each entry of the mask; `job.b` holds the columns of B."""
+
+    @abstractmethod
+    def bfs(self, graph: Sparse, sources: Array, max_hops: int) -> Array:
+        """Each vertex's distance in hops from the nearest source, or -1."""

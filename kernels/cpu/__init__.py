@@ -1,0 +1,1 @@
+"""The Numba kernels. Importing any module here imports Numba."""

@@ -1,0 +1,99 @@
+"""Splits a product into tasks, and gives each its workspaces."""
+
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gbstore.kernels.arrays import Array, allocate, dtype_of, filled
+from gbstore.kernels.backend import Multiplication
+from gbstore.kernels.cpu.jit import specialise
+from gbstore.kernels.csr import Csr, offsets_of
+from gbstore.kernels.programs import code_of
+from gbstore.kernels.workers import Range, Workers
+
+Outcome = TypeVar("Outcome")
+
+UNREAD = np.ones(1, np.int64)
+_ALL, _NONE = np.uint64(2**64 - 1), np.uint64(0)
+_BLOCK_FLOPS = 1 << 21
+# A dense accumulator of more columns than this misses the cache on every term.
+_CACHED_WIDTH = 1 << 21
+
+
+def step(array: Array) -> np.uint64:
+    """ANDed with a position, this lets a single value stand for all."""
+    return _NONE if len(array) == 1 else _ALL
+
+
+def _arguments(job: Multiplication) -> tuple[Any, ...]:
+    x = job.a.values if "x" in job.program.variables else UNREAD
+    y = job.b.values if "y" in job.program.variables else UNREAD
+    i, k, j = (job.keys.get(axis, UNREAD) for axis in "ikj")
+    mask, code = job.mask or job.a, code_of(job.program, False)
+    return (
+        (job.a.offsets, job.a.columns, x, step(x)),
+        (job.b.offsets, job.b.columns, y, step(y)),
+        (mask.offsets, mask.columns, job.mask is not None, job.complement),
+        (i, k, j, step(j)),
+        (step(i), step(k), code.integers, code.reals),
+    )
+
+
+def push(
+    workers: Workers, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]
+) -> Iterator[Outcome]:
+    kernel, arguments = specialise("push", job.program).push, _arguments(job)
+    width, dtype = job.b.width, dtype_of(job.program.type)
+    work = offsets_of(flops)
+    heaviest = int(flops.max(initial=0))
+    if work[-1] * 16 < width:
+        hash_below = heaviest + 1
+    else:
+        hash_below = width // 64 if width > _CACHED_WIDTH else 0
+    dense_width = width if heaviest >= hash_below else 0
+    table_size = 4 * min(heaviest, hash_below) + 16
+    identity = np.array([job.program.identity or 0], dtype)
+    spaces = threading.local()
+
+    def block(rows: Range) -> Outcome:
+        first, last = rows
+        if not hasattr(spaces, "dense"):
+            listed = np.zeros(width if job.mask else 0, np.bool_)
+            spaces.dense = filled(dense_width, identity[0], dtype), np.zeros(dense_width, np.bool_), listed, identity
+            spaces.table = filled(table_size, 0xFFFFFFFF, np.uint32), np.empty(table_size, np.uint64)
+        # No symbolic pass: the output is sized by a bound, and pages that stay unwritten cost nothing.
+        bound = min(int(work[last] - work[first]), (last - first) * width) + 1
+        offsets, columns, values = np.zeros(last - first + 1, np.int64), allocate(bound, np.uint32), allocate(bound, dtype)
+        size = kernel(first, last, arguments, flops, hash_below, spaces.dense, spaces.table, (offsets, columns, values))
+        kept = allocate(size, dtype)
+        kept[:] = values[:size]
+        return finish(first, Csr(width, offsets, columns[:size], kept))
+
+    blocks, wave = workers.balance(work, _BLOCK_FLOPS), 8 * workers.threads
+    for start in range(0, len(blocks), wave):
+        yield from workers.map(block, blocks[start : start + wave])
+
+
+def pull(workers: Workers, job: Multiplication, flops: Array) -> Csr:
+    kernel, arguments, mask = specialise("pull", job.program).pull, _arguments(job), job.mask
+    assert mask is not None
+    values, found = allocate(mask.size, dtype_of(job.program.type)), allocate(mask.size, np.bool_)
+    spaces = threading.local()
+
+    def dots(entries: Range) -> None:
+        if not hasattr(spaces, "present"):
+            spaces.scattered = allocate(job.a.width, arguments[0][2].dtype)
+            spaces.present = np.zeros(job.a.width, np.bool_)
+        row = int(np.searchsorted(mask.offsets, entries[0], "right")) - 1
+        kernel(*entries, row, arguments, spaces.scattered, spaces.present, values, found)
+
+    if mask.height == 1:
+        # Each task scatters the vector again, so there are only as many as threads.
+        parts = min(workers.threads, len(workers.split(int(flops[0]))))
+        tasks = [(mask.size * part // parts, mask.size * (part + 1) // parts) for part in range(parts)]
+    else:
+        tasks = [(int(mask.offsets[a]), int(mask.offsets[b])) for a, b in workers.balance(offsets_of(flops))]
+    workers.map(dots, tasks)
+    return mask.with_values(values).compress(found)

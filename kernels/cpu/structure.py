@@ -1,0 +1,117 @@
+"""Kernels that move entries about and never look at a value."""
+
+from gbstore.kernels.arrays import Array
+from gbstore.kernels.cpu.jit import kernel
+from gbstore.kernels.cpu.primitives import span, uint64
+
+_SHELL_GAPS = (9_000_011, 1_800_017, 400_009, 90_001, 19_930, 4_001, 1_750, 701, 301, 132, 57, 23, 10, 4, 1)
+
+
+@kernel
+def gather(first: int, last: int, source: Array, positions: Array, out: Array) -> None:
+    for p in range(uint64(first), uint64(last)):
+        out[p] = source[uint64(positions[p])]
+
+
+@kernel
+def spread(first: int, last: int, source: Array, offsets: Array, out: Array) -> None:
+    for row in range(first, last):
+        value = source[row]
+        for p in span(offsets, row):
+            out[p] = value
+
+
+@kernel
+def count_flops(first: int, last: int, offsets: Array, columns: Array, b_offsets: Array, out: Array) -> None:
+    for row in range(first, last):
+        total = 0
+        for p in span(offsets, row):
+            total += b_offsets[uint64(columns[p]) + uint64(1)] - b_offsets[columns[p]]
+        out[row] = total
+
+
+@kernel
+def count_columns(columns: Array, counts: Array) -> None:
+    for column in columns:
+        counts[column] += 1
+
+
+@kernel
+def scatter_columns(
+    low: int, high: int, offsets: Array, columns: Array, cursors: Array, rows: Array, origins: Array
+) -> None:
+    """Transposes the columns from low to high. `origins`, unless empty, gets each entry's old position."""
+    for row in range(len(offsets) - 1):
+        for p in span(offsets, row):
+            column = columns[p]
+            if low <= column < high:
+                place = uint64(cursors[column])
+                cursors[column] += 1
+                rows[place] = row
+                if len(origins):
+                    origins[place] = p
+
+
+@kernel
+def sort_rows(first: int, last: int, offsets: Array, columns: Array, origins: Array, places: Array) -> None:
+    """Sorts in place. `places` is all -1 and a row wide, or empty if no row is long enough to sweep."""
+    for row in range(first, last):
+        start, end = offsets[row], offsets[row + 1]
+        if len(places) and (end - start) * 32 > len(places):
+            for p in range(start, end):
+                places[columns[p]] = p
+            for column in range(len(places)):
+                if places[column] >= 0:
+                    columns[start], origins[start], places[column] = column, places[column], -1
+                    start += 1
+            continue
+        for p in range(start, end):
+            origins[p] = p
+        for gap in _SHELL_GAPS:
+            for p in range(start + gap, end):
+                moved, origin, hole = columns[p], origins[p], p
+                while hole - gap >= start and columns[hole - gap] > moved:
+                    columns[hole], origins[hole] = columns[hole - gap], origins[hole - gap]
+                    hole -= gap
+                columns[hole], origins[hole] = moved, origin
+
+
+@kernel
+def match(
+    first: int, last: int, offsets: Array, columns: Array, b_offsets: Array, b_columns: Array, out: Array
+) -> None:
+    for row in range(first, last):
+        q, end = b_offsets[row], b_offsets[row + 1]
+        bisect = end - q > 16 * (offsets[row + 1] - offsets[row])
+        for p in span(offsets, row):
+            column, high = columns[p], end
+            while bisect and q < high:
+                middle = (q + high) >> 1
+                q, high = (middle + 1, high) if b_columns[middle] < column else (q, middle)
+            while q < end and b_columns[uint64(q)] < column:
+                q += 1
+            out[p] = q if q < end and b_columns[uint64(q)] == column else -1
+
+
+@kernel
+def merge(
+    offsets: Array, columns: Array, b_offsets: Array, b_columns: Array, out: tuple[Array, Array, Array, Array]
+) -> None:
+    out_offsets, out_columns, a_places, b_places = out
+    count = 0
+    for row in range(len(offsets) - 1):
+        p, q, a_end, b_end = offsets[row], b_offsets[row], offsets[row + 1], b_offsets[row + 1]
+        while p < a_end and q < b_end:
+            left, right = columns[uint64(p)], b_columns[uint64(q)]
+            out_columns[uint64(count)] = min(left, right)
+            a_places[uint64(p)] = b_places[uint64(q)] = count
+            p += left <= right
+            q += right <= left
+            count += 1
+        for rest in range(p, a_end):
+            out_columns[count], a_places[rest] = columns[rest], count
+            count += 1
+        for rest in range(q, b_end):
+            out_columns[count], b_places[rest] = b_columns[rest], count
+            count += 1
+        out_offsets[row + 1] = count

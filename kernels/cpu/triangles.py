@@ -1,0 +1,99 @@
+"""Triangles of a simple undirected graph, with its vertices renumbered by degree."""
+
+import threading
+
+import numpy as np
+
+from gbstore.kernels.arrays import Array, allocate
+from gbstore.kernels.backend import Backend
+from gbstore.kernels.cpu.jit import kernel
+from gbstore.kernels.cpu.primitives import prefetch, span, uint64
+from gbstore.kernels.csr import Csr, offsets_of
+
+
+def count(backend: Backend, graph: Csr, per_vertex: bool) -> Array:
+    """The triangles at each vertex, or else their total in an array of one.
+
+    With the busiest vertex first, each vertex lists only the busier neighbours, which are few. A
+    triangle w < v < u is then found at v: mark v's list, and scan the list of each u up to v.
+    """
+    workers, n = backend.workers, graph.height
+    by_degree = np.argsort(-graph.degrees(), kind="stable")
+    rank = np.empty(n, np.uint32)
+    rank[by_degree] = np.arange(n, dtype=np.uint32)
+    busier, ranges = np.empty(n, np.int64), workers.balance(graph.offsets)
+    workers.each(_count_busier, ranges, graph.offsets, graph.columns, rank, busier)
+    up_offsets = offsets_of(busier)
+    down_offsets = offsets_of(graph.degrees()[by_degree] - busier)
+    size = graph.size // 2
+    up, down, starts = allocate(size, np.uint32), allocate(size + 1, np.uint32), allocate(size, np.int64)
+    workers.each(_list_quieter, ranges, graph.offsets, graph.columns, rank, down_offsets, down)
+    _list_busier(down_offsets, down, up_offsets[:-1].copy(), up, starts)
+    spaces, tallies = threading.local(), []
+
+    def close(vertices: tuple[int, int]) -> int:
+        if not hasattr(spaces, "marks"):
+            spaces.marks, spaces.tally = np.zeros(n, np.uint8), np.zeros(n if per_vertex else 0, np.int64)
+            tallies.append(spaces.tally)
+        return _close(*vertices, (up_offsets, up, down_offsets, down, starts), spaces.marks, spaces.tally)
+
+    total = sum(workers.map(close, workers.balance(down_offsets, 1 << 17)))
+    return np.sum(tallies, axis=0)[rank] if per_vertex else np.array([total], np.int64)
+
+
+@kernel
+def _count_busier(first: int, last: int, offsets: Array, columns: Array, rank: Array, busier: Array) -> None:
+    for vertex in range(first, last):
+        own, total = rank[vertex], 0
+        for p in span(offsets, vertex):
+            total += rank[columns[p]] < own
+        busier[own] = total
+
+
+@kernel
+def _list_quieter(
+    first: int, last: int, offsets: Array, columns: Array, rank: Array, down_offsets: Array, down: Array
+) -> None:
+    for vertex in range(first, last):
+        own = rank[vertex]
+        place, end = uint64(down_offsets[own]), uint64(down_offsets[own + 1])
+        for p in span(offsets, vertex):
+            if place == end:
+                break
+            other = down[place] = rank[columns[p]]
+            place += uint64(other > own)
+
+
+@kernel
+def _list_busier(down_offsets: Array, down: Array, cursors: Array, up: Array, places: Array) -> None:
+    """Transposing leaves each list in order. `places` records where v stands in the list of each u."""
+    for v in range(len(cursors)):
+        for p in span(down_offsets, v):
+            place = places[p] = cursors[down[p]]
+            up[uint64(place)], cursors[down[p]] = v, place + 1
+
+
+@kernel
+def _close(first: int, last: int, lists: tuple[Array, Array, Array, Array, Array], marks: Array, tally: Array) -> int:
+    up_offsets, up, down_offsets, down, places = lists
+    total = 0
+    for v in range(first, last):
+        for p in span(up_offsets, v):
+            marks[up[p]] = 1
+        for p in span(down_offsets, v):
+            if p + uint64(4) < uint64(len(places)):
+                prefetch(up, up_offsets[down[p + uint64(4)]])
+            u, found = down[p], 0
+            if len(tally):
+                for q in range(uint64(up_offsets[u]), uint64(places[p])):
+                    tally[up[q]] += marks[up[q]]
+                    found += marks[up[q]]
+                tally[u] += found
+                tally[v] += found
+            else:
+                for q in range(uint64(up_offsets[u]), uint64(places[p])):
+                    found += marks[up[q]]
+            total += found
+        for p in span(up_offsets, v):
+            marks[up[p]] = 0
+    return total

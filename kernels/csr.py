@@ -1,0 +1,169 @@
+"""Compressed sparse rows, and the rearrangements that array operations alone can do on either device."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gbstore.kernels.arrays import Array, module_of
+
+MAX_WIDTH = 2**31 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Csr:
+    """Row r holds columns[offsets[r]:offsets[r + 1]], in order. Only an index of edges repeats a column."""
+
+    width: int
+    offsets: Array  # int64
+    columns: Array  # uint32
+    values: Array  # one for each entry, or a single one for all
+
+    @property
+    def height(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @property
+    def uniform(self) -> bool:
+        return len(self.values) == 1
+
+    @property
+    def xp(self) -> Any:
+        return module_of(self.offsets)
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        return self.offsets, self.columns, self.values
+
+    def degrees(self) -> Array:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    def row_ids(self) -> Array:
+        if self.xp is np:
+            return np.repeat(np.arange(self.height, dtype=np.uint32), self.degrees())
+        return (self.xp.searchsorted(self.offsets, self.xp.arange(self.size), "right") - 1).astype(np.uint32)
+
+    def packed(self) -> Array:
+        """One integer for each entry, ordered as (row, column) is."""
+        return (self.row_ids().astype(np.int64) << 32) | self.columns.astype(np.int64)
+
+    def values_at(self, positions: Array) -> Array:
+        return self.values if self.uniform else self.values[positions]
+
+    def all_values(self) -> Array:
+        return self.xp.repeat(self.values, self.size) if self.uniform else self.values
+
+    def with_values(self, values: Array) -> Csr:
+        return replace(self, values=values)
+
+    def pattern(self) -> Csr:
+        return self.with_values(self.xp.ones(1, np.int64))
+
+    def take(self, positions: Array) -> Csr:
+        """The entries at `positions`, which ascend."""
+        if len(positions) == self.size:
+            return self
+        offsets = self.xp.searchsorted(positions, self.offsets).astype(np.int64, copy=False)
+        return Csr(self.width, offsets, self.columns[positions], self.values_at(positions))
+
+    def compress(self, keep: Array) -> Csr:
+        return self.take(self.xp.flatnonzero(keep))
+
+    def take_rows(self, rows: Array) -> Csr:
+        starts = self.offsets[rows]
+        offsets = offsets_of(self.offsets[rows + 1] - starts)
+        size = int(offsets[-1])
+        shape = Csr(self.width, offsets, self.xp.empty(size, np.uint32), self.values)
+        positions = self.xp.arange(size) + (starts - offsets[:-1])[shape.row_ids()]
+        return Csr(self.width, offsets, self.columns[positions], self.values_at(positions))
+
+    def move_rows(self, target: Array, height: int) -> Csr:
+        """Row r becomes row target[r], or goes if that is negative. The order of rows stays."""
+        kept = self.xp.flatnonzero(target >= 0)
+        degrees = self.xp.zeros(height, np.int64)
+        degrees[target[kept]] = self.degrees()[kept]
+        offsets = offsets_of(degrees)
+        return replace(self if int(offsets[-1]) == self.size else self.take_rows(kept), offsets=offsets)
+
+    def move_columns(self, target: Array, width: int) -> Csr:
+        moved = target.astype(np.int32)[self.columns]
+        result = Csr(width, self.offsets, moved.view(np.uint32), self.values)
+        return result.compress(moved >= 0) if self.size and int(moved.min()) < 0 else result
+
+    def run_starts(self) -> Array:
+        """True at each entry that is not a repeat of the one before it."""
+        first = self.xp.ones(self.size + 1, np.bool_)
+        first[1:-1] = self.columns[1:] != self.columns[:-1]
+        first[self.offsets] = True
+        return first[:-1]
+
+
+def offsets_of(degrees: Array) -> Array:
+    xp = module_of(degrees)
+    offsets = xp.zeros(len(degrees) + 1, np.int64)
+    xp.cumsum(degrees, dtype=np.int64, out=offsets[1:])
+    return offsets
+
+
+def single_row(width: int, columns: Array, values: Array) -> Csr:
+    offsets = module_of(columns).asarray(np.array([0, len(columns)], np.int64))
+    return Csr(width, offsets, columns.astype(np.uint32, copy=False), values)
+
+
+def dense_row(values: Array) -> Csr:
+    return single_row(len(values), module_of(values).arange(len(values), dtype=np.uint32), values)
+
+
+def stack(blocks: list[Csr]) -> Csr:
+    """The blocks' rows, one block after another."""
+    if len(blocks) == 1:
+        return blocks[0]
+    xp = blocks[0].xp
+    return Csr(
+        blocks[0].width,
+        offsets_of(xp.concatenate([block.degrees() for block in blocks])),
+        xp.concatenate([block.columns for block in blocks]),
+        xp.concatenate([block.all_values() for block in blocks]),
+    )
+
+
+def from_triples(rows: Array, columns: Array, values: Array, height: int, width: int) -> Csr:
+    """Sorts triples into rows, and keeps repeats. NumPy's vectorised sort of packed integers does the work."""
+    offsets = offsets_of(np.bincount(rows, minlength=height)) if height else np.zeros(1, np.int64)
+    if len(values) == 1:
+        ordered = _pack(rows, columns)
+        ordered.sort()
+        return Csr(width, offsets, ordered.astype(np.uint32), values)
+    order = _stable_order(columns)
+    order = order[_stable_order(rows[order])]
+    return Csr(width, offsets, columns[order].astype(np.uint32, copy=False), values[order])
+
+
+def _pack(high: Array, low: Array) -> Array:
+    packed = high.astype(np.int64)
+    packed <<= 32
+    packed |= low
+    return packed
+
+
+def _stable_order(ids: Array) -> Array:
+    if len(ids) >= 2**32:
+        return np.argsort(ids, kind="stable")
+    packed = _pack(ids, np.arange(len(ids), dtype=np.uint32))
+    packed.sort()
+    return packed.astype(np.uint32)
+
+
+def shrink_uniform(values: Array) -> Array:
+    """A single value, if all are the same bit for bit."""
+    if len(values) > 1 and values.dtype != np.complex128:
+        bits = values.view(np.int64) if values.dtype == np.float64 else values
+        if bits[0] == bits[-1] and bits.min() == bits.max():
+            return values[:1].copy()
+    return values

@@ -1,0 +1,91 @@
+"""A sparse matrix that keeps whichever of its two orientations has been needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from gbstore.kernels.arrays import Array
+from gbstore.kernels.csr import Csr
+
+Transposer = Callable[[Csr], Csr]
+
+
+@dataclass(eq=False)
+class _Forms:
+    by_axis: list[Csr | None]
+    # Work spent so far for want of the missing orientation.
+    wasted: int = 0
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    _forms: _Forms
+    _axis: int = 0
+
+    @staticmethod
+    def of(by_row: Csr, by_column: Csr | None = None) -> Sparse:
+        """A symmetric matrix passes the same rows twice."""
+        return Sparse(_Forms([by_row, by_column]))
+
+    @property
+    def T(self) -> Sparse:
+        return Sparse(self._forms, 1 - self._axis)
+
+    @property
+    def ready(self) -> Csr | None:
+        """The rows, if they need no transposition."""
+        return self._forms.by_axis[self._axis]
+
+    @property
+    def either(self) -> Csr:
+        csr = self.ready or self.T.ready
+        assert csr is not None
+        return csr
+
+    @property
+    def symmetric(self) -> bool:
+        return self.ready is self.T.ready
+
+    @property
+    def size(self) -> int:
+        return self.either.size
+
+    @property
+    def height(self) -> int:
+        return self.ready.height if self.ready else self.either.width
+
+    @property
+    def width(self) -> int:
+        return self.T.height
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """Room for statistics that hold in both orientations."""
+        return self._forms.facts
+
+    def rows(self, transpose: Transposer) -> Csr:
+        csr = self.ready
+        if csr is None:
+            csr = self._forms.by_axis[self._axis] = transpose(self.either)
+        return csr
+
+    def rows_pay(self, saving: int) -> bool:
+        """Whether to use the rows, which would save `saving` steps. They are built once waiting has cost as much."""
+        if self.ready is None:
+            self._forms.wasted += saving
+        return self.ready is not None or self._forms.wasted > 3 * self.size
+
+    def map(self, change: Callable[[Csr], Csr]) -> Sparse:
+        """Applies a change that treats rows and columns alike."""
+        changed = change(self.either)
+        if self.symmetric:
+            return Sparse.of(changed, changed)
+        return Sparse.of(changed) if self.ready else Sparse.of(changed).T
+
+    def arrays(self) -> Iterator[Array]:
+        for csr in self._forms.by_axis:
+            if csr is not None:
+                yield from csr.arrays
