@@ -77,7 +77,9 @@ class Backend(ABC):
         """The number of terms in each row of a·b."""
 
     @abstractmethod
-    def push(self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]) -> Iterator[Outcome]:
+    def push(
+        self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]
+    ) -> Iterator[Outcome]:
         """Gustavson's product, in blocks of rows whose columns are in no order.
 
         `finish` gets each block with the number of its first row. There is at least one block.
@@ -88,5 +90,5 @@ class Backend(ABC):
         """One dot product for each entry of the mask; `job.b` holds the columns of B."""
 
     @abstractmethod
-    def bfs(self, graph: Sparse, sources: Array, max_hops: int) -> Array:
-        """Each vertex's distance in hops from the nearest source, or -1."""
+    def bfs(self, graph: Sparse, starts: Csr, max_hops: int) -> Csr:
+        """For each row of sources, the hops from the nearest of them to each vertex that they reach."""

@@ -92,9 +92,16 @@ class Csr:
         return replace(self if int(offsets[-1]) == self.size else self.take_rows(kept), offsets=offsets)
 
     def move_columns(self, target: Array, width: int) -> Csr:
+        if len(target) < self.size and bool((target == self.xp.arange(len(target))).all()):
+            return replace(self, width=width)
         moved = target.astype(np.int32)[self.columns]
         result = Csr(width, self.offsets, moved.view(np.uint32), self.values)
         return result.compress(moved >= 0) if self.size and int(moved.min()) < 0 else result
+
+    def renumber(self, rows: Array | None, height: int, columns: Array | None, width: int) -> Csr:
+        """Moves the rows and the columns, where there is a new numbering for them."""
+        moved = self if rows is None else self.move_rows(rows, height)
+        return moved if columns is None else moved.move_columns(columns, width)
 
     def run_starts(self) -> Array:
         """True at each entry that is not a repeat of the one before it."""

@@ -13,7 +13,7 @@ from gbstore.kernels.programs import Program, code_of
 
 _CPU = Path(__file__).parent / "cpu"
 
-_OPERATORS = '''
+_OPERATORS = """
 
 # {signature}
 HAS_IDENTITY = {has_identity}
@@ -32,7 +32,7 @@ def add(x, y, integers, reals):
 @inlined
 def finished(x):
     return {code.finished}
-'''
+"""
 
 
 @cache
@@ -83,6 +83,11 @@ def write_once(path: Path, source: str) -> None:
         os.unlink(draft.name)
 
 
-def is_compiled(module: str) -> bool:
-    """Whether some kernel of the module with this file stem has been compiled."""
-    return any(folder().glob(f"*/{module}.*.nbc"))
+_compiled: set[str] = set()
+
+
+def is_compiled(name: str) -> bool:
+    """Whether the kernel `module.function`, or any kernel of `module`, is in the cache."""
+    if name not in _compiled and any(folder().glob(f"*/{name}[.-]*.nbc")):
+        _compiled.add(name)
+    return name in _compiled

@@ -26,7 +26,7 @@ class Sparse:
     _axis: int = 0
 
     @staticmethod
-    def of(by_row: Csr, by_column: Csr | None = None) -> Sparse:
+    def of(by_row: Csr | None, by_column: Csr | None = None) -> Sparse:
         """A symmetric matrix passes the same rows twice."""
         return Sparse(_Forms([by_row, by_column]))
 
@@ -84,6 +84,19 @@ class Sparse:
         if self.symmetric:
             return Sparse.of(changed, changed)
         return Sparse.of(changed) if self.ready else Sparse.of(changed).T
+
+    def with_pattern(self) -> Sparse:
+        """The same entries, each with the value 1."""
+        if self.symmetric or not (self.ready and self.T.ready):
+            return self.map(Csr.pattern)
+        return Sparse.of(self.ready.pattern(), self.T.ready.pattern())
+
+    def with_structure(self, twin: Sparse) -> Sparse:
+        """The same matrix, over the arrays of one that has its entries in the same places."""
+        if not (self.ready and twin.ready):
+            return self
+        by_row = twin.ready.with_values(self.ready.values)
+        return Sparse.of(by_row, by_row if self.symmetric else self.T.ready)
 
     def arrays(self) -> Iterator[Array]:
         for csr in self._forms.by_axis:

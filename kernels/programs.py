@@ -49,7 +49,11 @@ class Program:
         total = Variable(self.type, "x")
         if self.add.name == "any":
             return Constant(types.BOOLEAN, True)
-        return {"or": total, "and": call("not", total)}.get(self.add.name or "") if self.type == types.BOOLEAN else None
+        return (
+            {"or": total, "and": call("not", total)}.get(self.add.name or "")
+            if self.type == types.BOOLEAN
+            else None
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,8 @@ class Workers:
         self.threads = threads
         # An array, so that compiled loops can watch it.
         self.stop = np.zeros(1, np.int64)
+        # The share of the current step's tasks that are done, for a progress bar.
+        self.progress = 0.0
 
     def check(self) -> None:
         if self.stop[0]:

@@ -108,7 +108,13 @@ class Call(Expression):
 
 
 Operand = Expression | Literal
-_LITERAL_TYPES = {bool: types.BOOLEAN, int: types.INTEGER, float: types.REAL, str: types.TEXT, tuple: types.SET}
+_LITERAL_TYPES = {
+    bool: types.BOOLEAN,
+    int: types.INTEGER,
+    float: types.REAL,
+    str: types.TEXT,
+    tuple: types.SET,
+}
 
 
 def constant(value: Operand) -> Expression:
@@ -167,6 +173,21 @@ def _bind(function: Function, arguments: list[Expression]) -> Expression | None:
     return Call(chosen.get(function.result, function.result), function, widened)
 
 
+def describe(expression: Expression) -> str:
+    """The expression as a plan shows it: without its casts."""
+    if isinstance(expression, Variable):
+        return expression.name
+    if isinstance(expression, Constant):
+        return repr(expression.value)
+    assert isinstance(expression, Call)
+    name, arguments = expression.function.name, [describe(part) for part in expression.arguments]
+    if name in types.NUMBERS:
+        return arguments[0]
+    if len(arguments) == 2 and (not name[0].isalpha() or name in ("and", "or")):
+        return f"({arguments[0]} {name} {arguments[1]})"
+    return f"{name}({', '.join(arguments)})"
+
+
 class Scope:
     """The variables that an operator may use, as attributes. A key that is None does not exist."""
 
@@ -178,7 +199,9 @@ class Scope:
 
     def __getitem__(self, name: str) -> Expression:
         if name not in self._types:
-            raise ProgrammingError(f"there is no {name} here; the expression may use {', '.join(self._types)}")
+            raise ProgrammingError(
+                f"there is no {name} here; the expression may use {', '.join(self._types)}"
+            )
         return Variable(self._types[name], name)
 
     def has(self, name: str) -> bool:

@@ -62,7 +62,13 @@ FUNCTIONS = (
     Function("abs", (_I,), _I, "abs({0})", "absolute_exact({0})", fails=True),
     Function("abs", (_R,), _R, "abs({0})", "fabs({0})"),
     Function("abs", (_C,), _R, f"sqrt({_A} * {_A} + {_AI} * {_AI})", "magnitude({0})"),
-    Function("sign", (_R,), _I, "(CAST({0} > 0 AND NOT isnan({0}) AS BIGINT) - CAST({0} < 0 AS BIGINT))", "sign({0})"),
+    Function(
+        "sign",
+        (_R,),
+        _I,
+        "(CAST({0} > 0 AND NOT isnan({0}) AS BIGINT) - CAST({0} < 0 AS BIGINT))",
+        "sign({0})",
+    ),
     *(Function(name, (_R,), _R, f"{name}({{0}})", f"{name}({{0}})") for name in _REAL_FUNCTIONS),
     Function("ln", (_R,), _R, "ln({0})", "log({0})"),
     Function("round", (_I,), _I, "{0}", "{0}"),
@@ -79,13 +85,20 @@ FUNCTIONS = (
     Function("not", (_B,), _B, "(NOT {0})", "(not {0})"),
     # The helpers order NaN as DuckDB does: equal to itself, and above all else.
     Function("=", _TT, _B, "({0} = {1})", "equal({0}, {1})"),
-    Function("=", _CC, _B, "({0} = {1})", "(equal(({0}).real, ({1}).real) and equal(({0}).imag, ({1}).imag))"),
+    Function(
+        "=", _CC, _B, "({0} = {1})", "(equal(({0}).real, ({1}).real) and equal(({0}).imag, ({1}).imag))"
+    ),
     Function("=", (SET, SET), _B, "({0} = {1})", None),
     Function("<", _TT, _B, "({0} < {1})", "less({0}, {1})"),
     Function("least", _TT, ORDERED, "least({0}, {1})", "least({0}, {1})"),
     Function("greatest", _TT, ORDERED, "greatest({0}, {1})", "greatest({0}, {1})"),
     Function(
-        "if", (_B, ANY, ANY), ANY, "(CASE WHEN {0} THEN {1} ELSE {2} END)", "({1} if {0} else {2})", "({0} ? {1} : {2})"
+        "if",
+        (_B, ANY, ANY),
+        ANY,
+        "(CASE WHEN {0} THEN {1} ELSE {2} END)",
+        "({1} if {0} else {2})",
+        "({0} ? {1} : {2})",
     ),
     Function("complex", _RR, _C, _complex("{0}", "{1}"), "complex({0}, {1})"),
     Function("re", (_C,), _R, _A, "({0}).real"),
@@ -103,7 +116,9 @@ FUNCTIONS = (
     Function(_R, (_B,), _R, "CAST({0} AS DOUBLE)", "float64({0})"),
     Function(_R, (_I,), _R, "CAST({0} AS DOUBLE)", "float64({0})"),
     *(
-        Function(_C, (real,), _C, _complex("CAST({0} AS DOUBLE)", "0.0::DOUBLE"), "complex(float64({0}), 0.0)")
+        Function(
+            _C, (real,), _C, _complex("CAST({0} AS DOUBLE)", "0.0::DOUBLE"), "complex(float64({0}), 0.0)"
+        )
         for real in (_B, _I, _R)
     ),
     # Only for telling a true overflow of a sum or product from a passing one.

@@ -79,7 +79,9 @@ def _check(run: RunSql, type: str, subject: str, name: str, sides: str, law: _La
         if _disagree(first, second):
             given = ", ".join(f"{variable} = {value}" for variable, value in zip(used, values, strict=True))
             one, other = sides.split(", ")
-            raise ProgrammingError(f"{subject} is not {name}: with {given}, {one} = {first} but {other} = {second}")
+            raise ProgrammingError(
+                f"{subject} is not {name}: with {given}, {one} = {first} but {other} = {second}"
+            )
     _passed.add((type, left, right))
 
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from gbstore.algebra import types
-from gbstore.algebra.expressions import Call, Expression, Operator, Scope, call, cast, constant
-from gbstore.algebra.render import describe
+from gbstore.algebra.expressions import Call, Expression, Operator, Scope, call, cast, constant, describe
 from gbstore.errors import ProgrammingError, suggestion
 
 
@@ -47,7 +46,20 @@ _SYMBOLS = {
     **{"∪": "union", "∩": "intersect", "∨": "or", "∧": "and"},
     **{"=": "eq", "<>": "ne", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"},
 }
-_COMMUTATIVE = {"+", "*", "least", "greatest", "and", "or", "xor", "=", "&", "|", "list_union", "list_intersect"}
+_COMMUTATIVE = {
+    "+",
+    "*",
+    "least",
+    "greatest",
+    "and",
+    "or",
+    "xor",
+    "=",
+    "&",
+    "|",
+    "list_union",
+    "list_intersect",
+}
 
 
 def canonical_name(text: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from gbstore.algebra import types
 from gbstore.algebra.expressions import Call, Constant, Expression, Variable
 from gbstore.algebra.functions import Function
+from gbstore.algebra.operators import Monoid
 from gbstore.errors import ProgrammingError
 
 # Some templates repeat an argument, so nesting them grows the code exponentially.
@@ -44,21 +45,6 @@ def runs_in_kernels(expression: Expression) -> bool:
     return all(part.type != types.SET for part in expression.walk())
 
 
-def describe(expression: Expression) -> str:
-    """The expression as a plan shows it: without its casts."""
-    if isinstance(expression, Variable):
-        return expression.name
-    if isinstance(expression, Constant):
-        return repr(expression.value)
-    assert isinstance(expression, Call)
-    name, arguments = expression.function.name, [describe(part) for part in expression.arguments]
-    if name in types.NUMBERS:
-        return arguments[0]
-    if len(arguments) == 2 and (not name[0].isalpha() or name in ("and", "or")):
-        return f"({arguments[0]} {name} {arguments[1]})"
-    return f"{name}({', '.join(arguments)})"
-
-
 def _render(part: Expression, template: Callable[[Function], str], leaf: Callable[[Expression], str]) -> str:
     if not isinstance(part, Call):
         return leaf(part)
@@ -78,3 +64,29 @@ def _sql_constant(part: Expression) -> str:
     if isinstance(value, float):
         return f"CAST('{value!r}' AS DOUBLE)"
     return f"CAST({value} AS {part.type})"
+
+
+_AGGREGATES = {
+    ("plus", types.INTEGER): "CAST(sum({0}) AS BIGINT)",
+    ("plus", types.REAL): "sum({0})",
+    ("plus", types.COMPLEX): "struct_pack(re := sum(({0}).re), im := sum(({0}).im))",
+    ("times", types.REAL): "product({0})",
+    # DuckDB's product() is a DOUBLE. In 128 bits, only a product that cannot come back overflows.
+    ("times", types.INTEGER): "CASE WHEN bool_or({0} = 0) THEN 0 "
+    "ELSE CAST(list_reduce(list(CAST({0} AS HUGEINT)), lambda x, y: x * y) AS BIGINT) END",
+    ("min", None): "min({0})",
+    ("max", None): "max({0})",
+    ("any", None): "any_value({0})",
+    ("or", None): "bool_or({0})",
+    ("and", None): "bool_and({0})",
+    ("xor", None): "(count(CASE WHEN {0} THEN 1 END) % 2 = 1)",
+    ("union", None): "list_sort(list_distinct(flatten(list({0}))))",
+}
+
+
+def aggregate_sql(add: Monoid, value: str) -> str:
+    """⊕ over a group, as a SQL aggregate."""
+    template = _AGGREGATES.get((add.name or "", add.type)) or _AGGREGATES.get((add.name or "", None))
+    if template:
+        return template.format(value)
+    return f"list_reduce(list({value}), lambda x, y: {to_sql(add.combine, {'x': 'x', 'y': 'y'})})"

@@ -37,6 +37,8 @@ class Semiring:
     # In x and y, and the keys i, k and j. It gives values of the monoid's type.
     multiply: Expression
     distributes: bool
+    # What it was typed from, if it can be typed again for other operands.
+    definition: "Definition | None" = None
 
     @property
     def reads_keys(self) -> bool:
@@ -44,7 +46,10 @@ class Semiring:
 
     def transposed(self) -> "Semiring":
         """The semiring in which BᵀAᵀ is this one's (AB)ᵀ."""
-        return replace(self, multiply=swap_operands(self.multiply).rename(i="j", j="i"))
+        multiply = swap_operands(self.multiply).rename(i="j", j="i")
+        built_in = self.definition and self.definition.type is None and self.distributes
+        commutes = built_in or multiply == self.multiply
+        return replace(self, multiply=multiply, definition=self.definition if commutes else None)
 
 
 @dataclass(frozen=True)
@@ -73,9 +78,12 @@ class Definition:
                 raise ProgrammingError(f"add gives {add.type}, but the type is {self.type}")
             operands = {name: type for name, type in (("x", x), ("y", y)) if name in product.variables}
             product = self._convert(product, "multiply gives").substitute(
-                {name: self._convert(Variable(type, name), "an operand is") for name, type in operands.items()}
+                {
+                    name: self._convert(Variable(type, name), "an operand is")
+                    for name, type in operands.items()
+                }
             )
-        return Semiring(self.name, add, cast(product, add.type), distributes)
+        return Semiring(self.name, add, cast(product, add.type), distributes, self)
 
     def _convert(self, value: Expression, role: str) -> Expression:
         assert self.type
@@ -88,7 +96,9 @@ class Definition:
 def built_in(name: str) -> Definition | None:
     add, _, multiply = name.partition("." if "." in name else "_")
     add, multiply = canonical_name(add), canonical_name(multiply)
-    return Definition(f"{add}_{multiply}", add, multiply) if add in MONOIDS and multiply in OPERATORS else None
+    return (
+        Definition(f"{add}_{multiply}", add, multiply) if add in MONOIDS and multiply in OPERATORS else None
+    )
 
 
 def built_in_names() -> list[str]:

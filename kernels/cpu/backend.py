@@ -46,7 +46,9 @@ class CpuBackend(Backend):
         ranges = self.workers.balance(offsets)
         cuts = [first for first, _ in ranges[:: -(-len(ranges) // self.workers.threads)]] + [csr.width]
         tasks = list(zip(cuts, cuts[1:], strict=False))
-        self.workers.each(structure.scatter_columns, tasks, csr.offsets, csr.columns, offsets.copy(), rows, origins)
+        self.workers.each(
+            structure.scatter_columns, tasks, csr.offsets, csr.columns, offsets.copy(), rows, origins
+        )
         return Csr(csr.height, offsets, rows, csr.values_at(origins))
 
     def sort_rows(self, csr: Csr) -> Csr:
@@ -90,15 +92,21 @@ class CpuBackend(Backend):
 
     def flops(self, a: Csr, b: Csr) -> Array:
         out = allocate(a.height, np.int64)
-        self.workers.each(structure.count_flops, self.workers.balance(a.offsets), a.offsets, a.columns, b.offsets, out)
+        self.workers.each(
+            structure.count_flops, self.workers.balance(a.offsets), a.offsets, a.columns, b.offsets, out
+        )
         return out
 
-    def push(self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]) -> Iterator[Outcome]:
+    def push(
+        self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]
+    ) -> Iterator[Outcome]:
         return products.push(self.workers, job, flops, finish)
 
     def pull(self, job: Multiplication) -> Csr:
         assert job.mask is not None
         return products.pull(self.workers, job, self.flops(job.mask, job.b))
 
-    def bfs(self, graph: Sparse, sources: Array, max_hops: int) -> Array:
-        return bfs.levels(self, graph, sources, max_hops)
+    def bfs(self, graph: Sparse, starts: Csr, max_hops: int) -> Csr:
+        if starts.height == 1:
+            return bfs.reached(self, bfs.levels(self, graph, starts.columns, max_hops))
+        return bfs.levels_from_each(self, graph, starts, max_hops)

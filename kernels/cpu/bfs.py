@@ -65,7 +65,15 @@ def _count_edges(offsets: Array, vertices: Array) -> int:
 
 @kernel
 def _push_levels(
-    offsets: Array, columns: Array, level: Array, queue: Array, head: int, tail: int, depth: int, max_hops: int, most: int
+    offsets: Array,
+    columns: Array,
+    level: Array,
+    queue: Array,
+    head: int,
+    tail: int,
+    depth: int,
+    max_hops: int,
+    most: int,
 ) -> tuple[int, int, int, int, int]:
     """Level after level on one thread, while the frontier has fewer than `most` edges."""
     spent = edges = 0
@@ -87,7 +95,9 @@ def _push_levels(
 
 
 @kernel
-def _push(first: int, last: int, offsets: Array, columns: Array, frontier: Array, level: Array, depth: int) -> None:
+def _push(
+    first: int, last: int, offsets: Array, columns: Array, frontier: Array, level: Array, depth: int
+) -> None:
     # Threads that race here write the same value.
     for position in range(first, last):
         for p in span(offsets, frontier[position]):
@@ -137,7 +147,9 @@ def reached(backend: Backend, level: Array) -> Csr:
 
 
 @kernel
-def _compact(first: int, last: int, place: int, end: int, level: Array, columns: Array, values: Array) -> None:
+def _compact(
+    first: int, last: int, place: int, end: int, level: Array, columns: Array, values: Array
+) -> None:
     for vertex in range(uint64(first), uint64(last)):
         if place == end:
             break
@@ -211,7 +223,9 @@ def parents(backend: Backend, graph: Sparse, found: Csr) -> Csr:
 
     def choose(rows: tuple[int, int]) -> None:
         level = np.full(found.width, -2, np.int64)
-        _parents(*rows, (found.offsets, found.columns, found.values), into.offsets, into.columns, level, chosen)
+        _parents(
+            *rows, (found.offsets, found.columns, found.values), into.offsets, into.columns, level, chosen
+        )
 
     backend.workers.map(choose, backend.workers.balance(found.offsets, 1 << 20))
     return found.with_values(chosen).compress(chosen >= 0)
@@ -219,7 +233,13 @@ def parents(backend: Backend, graph: Sparse, found: Csr) -> Csr:
 
 @kernel
 def _parents(
-    first: int, last: int, found: tuple[Array, Array, Array], offsets: Array, rows: Array, level: Array, chosen: Array
+    first: int,
+    last: int,
+    found: tuple[Array, Array, Array],
+    offsets: Array,
+    rows: Array,
+    level: Array,
+    chosen: Array,
 ) -> None:
     bounds, vertices, depths = found
     for search in range(first, last):

@@ -37,11 +37,15 @@ def communities(backend: Backend, graph: Csr, resolution: float, seed: int) -> A
 def _optimise(backend: Backend, graph: Csr, penalty: float, random: np.random.Generator) -> Array:
     levels = []
     while True:
-        names, community = np.unique(_move(backend, graph, np.arange(graph.height), penalty, random), return_inverse=True)
+        names, community = np.unique(
+            _move(backend, graph, np.arange(graph.height), penalty, random), return_inverse=True
+        )
         if len(names) == graph.height:
             break
         levels.append((graph, community))
-        merged = from_triples(community[graph.row_ids()], community[graph.columns], graph.values, len(names), len(names))
+        merged = from_triples(
+            community[graph.row_ids()], community[graph.columns], graph.values, len(names), len(names)
+        )
         starts = np.flatnonzero(merged.run_starts())
         graph = merged.take(starts).with_values(np.add.reduceat(merged.all_values(), starts))
     for finer, members in reversed(levels):
@@ -49,7 +53,9 @@ def _optimise(backend: Backend, graph: Csr, penalty: float, random: np.random.Ge
     return community
 
 
-def _move(backend: Backend, graph: Csr, community: Array, penalty: float, random: np.random.Generator) -> Array:
+def _move(
+    backend: Backend, graph: Csr, community: Array, penalty: float, random: np.random.Generator
+) -> Array:
     n, workers = graph.height, backend.workers
     degree = np.bincount(graph.row_ids(), graph.values, minlength=n)
     state = degree, np.bincount(community, degree, minlength=n), np.full(n, -1.0), np.empty(n, np.int64)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gbstore.kernels.arrays import Array, allocate, filled
+from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.cpu.jit import kernel
 from gbstore.kernels.cpu.primitives import span, uint64
@@ -38,16 +38,14 @@ def ranks(
     for _ in range(rounds):
         vectors = teleport, step(teleport), share, offered, rank, following
         restart = 1 - damping + damping * dangling
-        sums = backend.workers.each(_round, ranges, into.offsets, into.columns, weights, vectors, damping, restart)
+        sums = backend.workers.each(
+            _round, ranges, into.offsets, into.columns, weights, vectors, damping, restart
+        )
         change, dangling = map(sum, zip(*sums, strict=True))
         offered, following = following, offered
         if change < tolerance:
             return rank, True
     return rank, False
-
-
-def uniform(n: int) -> Array:
-    return filled(1, 1 / max(n, 1), np.float64)
 
 
 @kernel
@@ -62,7 +60,14 @@ def _start(sent: Array, share: Array, rank: Array, offered: Array) -> float:
 
 @kernel
 def _round(
-    first: int, last: int, offsets: Array, rows: Array, weights: Array, vectors: Any, damping: float, restart: float
+    first: int,
+    last: int,
+    offsets: Array,
+    rows: Array,
+    weights: Array,
+    vectors: Any,
+    damping: float,
+    restart: float,
 ) -> tuple[float, float]:
     teleport, teleport_step, share, offered, rank, following = vectors
     change = dangling = 0.0
@@ -76,7 +81,9 @@ def _round(
             # Four at a time, so that the additions do not wait for one another.
             p, end = uint64(offsets[vertex]), uint64(offsets[vertex + one])
             while p + four <= end:
-                total += (offered[rows[p]] + offered[rows[p + one]]) + (offered[rows[p + two]] + offered[rows[p + three]])
+                total += (offered[rows[p]] + offered[rows[p + one]]) + (
+                    offered[rows[p + two]] + offered[rows[p + three]]
+                )
                 p += four
             while p < end:
                 total += offered[rows[p]]

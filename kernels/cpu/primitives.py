@@ -1,21 +1,33 @@
 """What Numba lacks: checked integers, DuckDB's order on reals, atomics and bit counts."""
 
 from collections.abc import Callable
-from math import copysign, cos, exp, fabs, isinf, isnan, log, log2, log10, pow, sin, sqrt, tanh
+from math import copysign, fabs, sqrt
 from typing import Any
 
 from llvmlite import ir
-from numba import float64, int64, types, uint32, uint64
+from numba import float64, int64, types, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy import ceil, floor, fmod, rint, trunc
+from numpy import rint, trunc
 
 from gbstore.kernels.arrays import Array
-from gbstore.kernels.cpu.jit import inlined, kernel
+from gbstore.kernels.cpu.jit import inlined
 
 __all__ = [
     *("absolute_exact", "add_exact", "ceil", "cos", "divide_complex", "divide_exact", "equal", "exp", "fabs"),
-    *("float64", "floor", "fmod", "greatest", "inlined", "int64", "isinf", "isnan", "kernel", "least", "less"),
+    *(
+        "float64",
+        "floor",
+        "fmod",
+        "greatest",
+        "inlined",
+        "int64",
+        "isinf",
+        "isnan",
+        "kernel",
+        "least",
+        "less",
+    ),
     *("log", "log2", "log10", "magnitude", "multiply_exact", "pow", "remainder_exact", "round_away"),
     *("round_exact", "sign", "sin", "span", "sqrt", "subtract_exact", "tanh", "uint32", "uint64"),
 ]

@@ -61,19 +61,32 @@ def push(
         first, last = rows
         if not hasattr(spaces, "dense"):
             listed = np.zeros(width if job.mask else 0, np.bool_)
-            spaces.dense = filled(dense_width, identity[0], dtype), np.zeros(dense_width, np.bool_), listed, identity
+            spaces.dense = (
+                filled(dense_width, identity[0], dtype),
+                np.zeros(dense_width, np.bool_),
+                listed,
+                identity,
+            )
             spaces.table = filled(table_size, 0xFFFFFFFF, np.uint32), np.empty(table_size, np.uint64)
         # No symbolic pass: the output is sized by a bound, and pages that stay unwritten cost nothing.
         bound = min(int(work[last] - work[first]), (last - first) * width) + 1
-        offsets, columns, values = np.zeros(last - first + 1, np.int64), allocate(bound, np.uint32), allocate(bound, dtype)
-        size = kernel(first, last, arguments, flops, hash_below, spaces.dense, spaces.table, (offsets, columns, values))
+        offsets, columns, values = (
+            np.zeros(last - first + 1, np.int64),
+            allocate(bound, np.uint32),
+            allocate(bound, dtype),
+        )
+        size = kernel(
+            first, last, arguments, flops, hash_below, spaces.dense, spaces.table, (offsets, columns, values)
+        )
         kept = allocate(size, dtype)
         kept[:] = values[:size]
         return finish(first, Csr(width, offsets, columns[:size], kept))
 
     blocks, wave = workers.balance(work, _BLOCK_FLOPS), 8 * workers.threads
     for start in range(0, len(blocks), wave):
+        workers.progress = start / len(blocks)
         yield from workers.map(block, blocks[start : start + wave])
+    workers.progress = 0
 
 
 def pull(workers: Workers, job: Multiplication, flops: Array) -> Csr:

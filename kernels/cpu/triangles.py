@@ -11,6 +11,13 @@ from gbstore.kernels.cpu.primitives import prefetch, span, uint64
 from gbstore.kernels.csr import Csr, offsets_of
 
 
+def is_strictly_triangular(csr: Csr) -> bool:
+    rows = np.flatnonzero(csr.degrees())
+    return bool(
+        (csr.columns[csr.offsets[rows + 1] - 1] < rows).all() or (csr.columns[csr.offsets[rows]] > rows).all()
+    )
+
+
 def count(backend: Backend, graph: Csr, per_vertex: bool) -> Array:
     """The triangles at each vertex, or else their total in an array of one.
 
@@ -74,7 +81,9 @@ def _list_busier(down_offsets: Array, down: Array, cursors: Array, up: Array, pl
 
 
 @kernel
-def _close(first: int, last: int, lists: tuple[Array, Array, Array, Array, Array], marks: Array, tally: Array) -> int:
+def _close(
+    first: int, last: int, lists: tuple[Array, Array, Array, Array, Array], marks: Array, tally: Array
+) -> int:
     up_offsets, up, down_offsets, down, places = lists
     total = 0
     for v in range(first, last):

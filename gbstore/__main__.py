@@ -1,0 +1,5 @@
+import sys
+
+from gbstore.cli import main
+
+sys.exit(main())

@@ -1,0 +1,230 @@
+"""The interactive shell."""
+
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from prompt_toolkit import PromptSession
+from prompt_toolkit.completion import CompleteEvent, Completer, Completion
+from prompt_toolkit.document import Document
+from prompt_toolkit.history import FileHistory, History, InMemoryHistory
+from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
+from prompt_toolkit.lexers import PygmentsLexer
+from prompt_toolkit.output import create_output
+from pygments.lexers.sql import SqlLexer
+
+import gbstore
+from gbstore.algebra.semirings import built_in_names
+from gbstore.cli.output import FORMATS, Printer, report
+from gbstore.errors import Error, ProgrammingError, suggestion
+from gbstore.query.binder import CALLS, signature
+from gbstore.query.sql.tokens import Script
+from gbstore.storage.catalog import read_catalog, read_semirings
+from gbstore.storage.sql import quote, text_literal
+
+_KEYWORDS = (
+    *(
+        "SELECT",
+        "FROM",
+        "WHERE",
+        "GROUP BY",
+        "ORDER BY",
+        "LIMIT",
+        "JOIN",
+        "WITH",
+        "CREATE",
+        "DROP",
+        "SHOW",
+        "COPY",
+    ),
+    *(
+        "GRAPH",
+        "GRAPHS",
+        "HYPERGRAPH",
+        "MATRIX",
+        "MATRICES",
+        "VECTOR",
+        "SEMIRING",
+        "SEMIRINGS",
+        "EXPLAIN",
+        "ANALYZE",
+    ),
+    *("INSERT INTO", "UPDATE", "DELETE FROM", "VALUES", "BEGIN", "COMMIT", "ROLLBACK", "SET"),
+)
+_HELP = """\
+End a statement with a semicolon. Tab completes, Ctrl-C cancels, and Ctrl-D leaves.
+
+.graphs           list the graphs, hypergraphs, matrices and vectors
+.schema [NAME]    show the columns of every table, or of one graph or table
+.timer [on|off]   time each statement
+.format FORMAT    print results as a table, csv or json
+.help [CALL]      show this, or the arguments of a call such as bfs
+.quit             leave
+
+CREATE GRAPH g FROM 'edges.csv';
+FROM bfs(g, 1) WHERE level <= 2;
+FROM mxm(g.adjacency, g.adjacency, semiring := 'min_plus');"""
+
+
+def is_complete(text: str) -> bool:
+    """A semicolon inside a quote or a comment ends nothing."""
+    if not text.strip() or text.lstrip().startswith("."):
+        return True
+    try:
+        tokens = Script(text).tokens
+    except Error:
+        return True
+    return not tokens and "/*" not in text or bool(tokens) and tokens[-1].key == ";"
+
+
+def _history() -> History:
+    try:
+        path = Path.home() / ".gbstore_history"
+        os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+    except (OSError, RuntimeError):
+        return InMemoryHistory()
+    return FileHistory(path)
+
+
+class Names(Completer):
+    def __init__(self, db: gbstore.Connection, commands: list[str]) -> None:
+        self._client = db._client
+        self._commands = commands
+
+    def _stored(self) -> tuple[list[str], list[str]]:
+        """The names of objects and their parts, and of semirings."""
+        session = self._client.session
+        with suppress(Error), self._client.turn():
+            names = [row[0] for row in session.run("SHOW TABLES")]
+            names = [name if name.isidentifier() else quote(name) for name in names]
+            for stored in read_catalog(session).objects.values():
+                name = stored.name if stored.name.isidentifier() else quote(stored.name)
+                parts = (*(table.role for table in stored.tables), *stored.views) if stored.is_graph else ()
+                names += [name, *(f"{name}.{part}" for part in parts)]
+            return names, list(read_semirings(session))
+        return [], []
+
+    def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
+        before = document.text_before_cursor
+        typed = re.split(r'[^\w."]', before)[-1]
+        names, semirings = self._stored()
+        if re.fullmatch(r"\s*\.\w*", before):
+            candidates = self._commands
+        elif re.search(r"semiring\s*:=\s*'\w*$", before, re.IGNORECASE):
+            candidates = [*semirings, *built_in_names()]
+        else:
+            called = [name for name in re.findall(r"(\w+)\(", before.lower()) if name in CALLS]
+            options = [
+                f"{o} := "
+                for name in called
+                for o in signature(name).kinds
+                if o not in signature(name).required
+            ]
+            candidates = [
+                *(name for name in names if "." in typed or "." not in name),
+                *options,
+                *CALLS,
+                *_KEYWORDS,
+            ]
+        for candidate in dict.fromkeys(candidates):
+            if candidate.lower().startswith(typed.lower()):
+                yield Completion(candidate, -len(typed))
+
+
+class Shell:
+    def __init__(self, db: gbstore.Connection, printer: Printer) -> None:
+        self._db, self._printer, self._timed = db, printer, False
+        self._commands: dict[str, Callable[[str], object]] = {
+            ".help": self._help,
+            ".graphs": lambda _: printer.run("SHOW GRAPHS; SHOW MATRICES"),
+            ".schema": self._schema,
+            ".timer": self._timer,
+            ".format": self._format,
+        }
+
+    def run(self) -> None:
+        keys = KeyBindings()
+
+        @keys.add("enter")
+        def submit_or_continue(event: KeyPressEvent) -> None:
+            buffer = event.current_buffer
+            buffer.validate_and_handle() if is_complete(buffer.text) else buffer.insert_text("\n")
+
+        prompt: PromptSession[str] = PromptSession(
+            "gbstore> ",
+            multiline=True,
+            prompt_continuation="     ... ",
+            key_bindings=keys,
+            history=_history(),
+            lexer=PygmentsLexer(SqlLexer),
+            completer=Names(self._db, [*self._commands, ".quit"]),
+            complete_while_typing=False,
+            output=create_output(sys.stderr),
+        )
+        print(f"gbstore {gbstore.__version__}. Type .help for help.", file=sys.stderr)
+        while True:
+            try:
+                text = prompt.prompt().strip()
+            except KeyboardInterrupt:
+                continue
+            except EOFError:
+                return
+            if text.rstrip(";") in (".quit", ".exit"):
+                return
+            self._execute(text)
+
+    def _execute(self, text: str) -> None:
+        started = time.perf_counter()
+        try:
+            if text.startswith("."):
+                name, _, argument = text.rstrip(";").partition(" ")
+                if name not in self._commands:
+                    raise ProgrammingError(
+                        f"unknown command {name}{suggestion(name, self._commands) or '; try .help'}"
+                    )
+                self._commands[name](argument.strip())
+            elif text:
+                self._printer.run(text)
+                if self._timed:
+                    print(f"{time.perf_counter() - started:.3f} s", file=sys.stderr)
+        except Error as error:
+            report(error)
+        except KeyboardInterrupt:
+            print("\nCancelled.", file=sys.stderr)
+
+    def _help(self, name: str) -> None:
+        if name and name not in CALLS:
+            raise ProgrammingError(f"there is no call {name}{suggestion(name, CALLS)}")
+        if name:
+            call = signature(name)
+            print(
+                f"{name}({', '.join(p if p in call.required else f'{p} := …' for p in call.kinds)})",
+                file=sys.stderr,
+            )
+        else:
+            print(_HELP, file=sys.stderr)
+
+    def _schema(self, name: str) -> None:
+        wanted = (
+            f"AND lower({text_literal(name.strip(chr(34)))}) IN (lower(schema_name), lower(table_name), lower(name))"
+            * bool(name)
+        )
+        self._printer.run(f"""
+            SELECT if(schema_name = 'main', '', schema_name || '.') || table_name AS name,
+                string_agg(column_name || ' ' || data_type, ', ' ORDER BY column_index) AS columns
+            FROM duckdb_columns() WHERE NOT internal AND schema_name <> '_gbstore' {wanted}
+            GROUP BY ALL ORDER BY name""")
+
+    def _timer(self, setting: str) -> None:
+        if setting not in ("", "on", "off"):
+            raise ProgrammingError(".timer takes on or off")
+        self._timed = setting == "on" if setting else not self._timed
+
+    def _format(self, format: str) -> None:
+        if format not in FORMATS:
+            raise ProgrammingError(f".format takes one of {', '.join(FORMATS)}")
+        self._printer.format = format

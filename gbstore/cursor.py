@@ -1,0 +1,92 @@
+"""The cursor of PEP 249."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, Self
+
+from gbstore.errors import InterfaceError, ProgrammingError
+from gbstore.result import Result, Row
+
+if TYPE_CHECKING:
+    from gbstore.connection import Connection, Parameters
+
+
+class Cursor:
+    """Made by `Connection.cursor`. It shares its connection's transaction."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.arraysize = 1
+        self.rowcount = -1
+        self._result: Result | None = None
+        self._closed = False
+
+    @property
+    def description(self) -> list[tuple[str, str, None, None, None, None, None]] | None:
+        if self._result is None:
+            return None
+        return [
+            (name, type, *[None] * 5)
+            for name, type in zip(self._result.columns, self._result.types, strict=True)
+        ]  # type: ignore[misc]
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise InterfaceError("the cursor is closed")
+
+    def execute(self, operation: str, parameters: Parameters = None) -> Self:
+        self._require_open()
+        self._result, self.rowcount = None, -1
+        result = self.connection.sql(operation, parameters)
+        answer = result._answer
+        if answer.changed is not None:
+            self.rowcount = answer.changed
+        elif answer.has_rows:
+            self._result, self.rowcount = result, len(result)
+        return self
+
+    def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> Self:
+        """All the runs are one transaction."""
+        self._require_open()
+        client = self.connection._client
+        with client.turn(), nullcontext() if client.session.in_transaction else self.connection.transaction():
+            total = sum(
+                max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters
+            )
+        self._result, self.rowcount = None, total
+        return self
+
+    def _rows(self) -> Result:
+        self._require_open()
+        if self._result is None:
+            raise ProgrammingError("there are no rows to fetch: the last statement was not a query")
+        return self._result
+
+    def fetchone(self) -> Row | None:
+        return self._rows().fetchone()
+
+    def fetchmany(self, size: int | None = None) -> list[Row]:
+        return self._rows().fetchmany(self.arraysize if size is None else size)
+
+    def fetchall(self) -> list[Row]:
+        return self._rows().fetchmany(self.rowcount)
+
+    def setinputsizes(self, sizes: Any) -> None:
+        """Does nothing, as PEP 249 allows."""
+
+    def setoutputsize(self, size: int, column: int | None = None) -> None:
+        """Does nothing, as PEP 249 allows."""
+
+    def close(self) -> None:
+        self._closed, self._result = True, None
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.fetchone, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()

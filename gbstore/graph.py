@@ -1,0 +1,255 @@
+"""A graph or hypergraph, with each algorithm as a method."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+from gbstore import display, plotting
+from gbstore.client import Client
+from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
+from gbstore.interop import optional
+from gbstore.matrix import Keys, Matrix, lazy_call
+from gbstore.query.answer import ask
+from gbstore.query.lazy import Lazy
+from gbstore.result import Result
+from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
+from gbstore.storage.create import summary
+from gbstore.storage.formats.records import records_of
+from gbstore.storage.sql import fold
+
+
+class Graph:
+    """Made by `Connection.graph`. An algorithm takes the options of its SQL call, and runs at once."""
+
+    def __init__(self, client: Client, lazy: Lazy) -> None:
+        self._client = client
+        self._lazy = lazy
+
+    def _call(self, name: str, *arguments: Any, **options: Any) -> Lazy:
+        return lazy_call(self._client, name, (self._lazy, *arguments), options)
+
+    def _run(self, name: str, *arguments: Any, **options: Any) -> Result:
+        return Result(self._client.answer(self._call(name, *arguments, **options)))
+
+    def _stored(self, work: Any) -> Any:
+        def checked(bound: object, scope: object) -> Any:
+            if not isinstance(bound, StoredObject):
+                raise NotSupportedError(f"{self._lazy.label} is a matrix, and this needs a stored graph")
+            return work(self._client.session, bound)
+
+        return self._client.bound(self._lazy, checked)
+
+    def adjacency(self, dup: str = "plus", weight: str | None = None) -> Matrix:
+        return Matrix(self._client, self._call("adjacency", dup=dup, weight=weight))
+
+    def matrix(self, name: str) -> Matrix:
+        """e_out, e_in, adjacency, or the incidence matrix of one class of a multipartite hypergraph."""
+        known: list[str] = self._stored(lambda session, stored: [E_OUT, E_IN, ADJACENCY, *stored.parts])
+        part = next((part for part in known if fold(part) == fold(name)), None)
+        if part is None:
+            raise ProgrammingError(f"{self._lazy.label} has no matrix {name}{suggestion(name, known)}")
+        return Matrix(self._client, Lazy(stored=self._lazy.stored, part=part))
+
+    def e_out(self) -> Matrix:
+        return self.matrix(E_OUT)
+
+    def e_in(self) -> Matrix:
+        return self.matrix(E_IN)
+
+    def vertices(self) -> Result:
+        return Result(
+            self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, VERTICES)}"))
+        )
+
+    def edges(self) -> Result:
+        return Result(
+            self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, EDGES)}"))
+        )
+
+    def bfs(
+        self,
+        source: Keys,
+        *,
+        max_hops: int | None = None,
+        direction: str = "out",
+        parents: bool = False,
+        each: bool = False,
+        directed: bool | None = None,
+    ) -> Result:
+        return self._run(
+            "bfs",
+            source,
+            max_hops=max_hops,
+            direction=direction,
+            parents=parents,
+            each=each,
+            directed=directed,
+        )
+
+    def sssp(
+        self,
+        source: Keys,
+        *,
+        weight: str | None = None,
+        direction: str = "out",
+        parents: bool = False,
+        each: bool = False,
+        directed: bool | None = None,
+    ) -> Result:
+        return self._run(
+            "sssp", source, weight=weight, direction=direction, parents=parents, each=each, directed=directed
+        )
+
+    def shortest_path(
+        self, source: Any, target: Any, *, weight: str | None = None, directed: bool | None = None
+    ) -> Result:
+        return self._run("shortest_path", source, target, weight=weight, directed=directed)
+
+    def closure(
+        self,
+        *,
+        semiring: str = "or_pair",
+        source: Keys = None,
+        max_hops: int | None = None,
+        weight: str | None = None,
+        directed: bool | None = None,
+    ) -> Result:
+        return self._run(
+            "closure", semiring=semiring, source=source, max_hops=max_hops, weight=weight, directed=directed
+        )
+
+    def degrees(self, *, directed: bool | None = None) -> Result:
+        return self._run("degrees", directed=directed)
+
+    def pagerank(
+        self,
+        *,
+        damping: float = 0.85,
+        tolerance: float = 1e-8,
+        iterations: int | None = None,
+        personalize: Keys = None,
+        weight: str | None = None,
+        directed: bool | None = None,
+    ) -> Result:
+        return self._run(
+            "pagerank",
+            damping=damping,
+            tolerance=tolerance,
+            iterations=iterations,
+            personalize=personalize,
+            weight=weight,
+            directed=directed,
+        )
+
+    def wcc(self) -> Result:
+        return self._run("wcc")
+
+    def scc(self, *, directed: bool | None = None) -> Result:
+        return self._run("scc", directed=directed)
+
+    def triangles(self) -> Result:
+        return self._run("triangles")
+
+    def triangle_count(self) -> Result:
+        return self._run("triangle_count")
+
+    def lcc(self, *, directed: bool | None = None) -> Result:
+        return self._run("lcc", directed=directed)
+
+    def cdlp(self, *, iterations: int = 10, directed: bool | None = None) -> Result:
+        return self._run("cdlp", iterations=iterations, directed=directed)
+
+    def k_core(self) -> Result:
+        return self._run("k_core")
+
+    def k_truss(self, k: int) -> Result:
+        return self._run("k_truss", k)
+
+    def jaccard(self) -> Result:
+        return self._run("jaccard")
+
+    def betweenness(self, *, source: Keys = None, directed: bool | None = None) -> Result:
+        return self._run("betweenness", source=source, directed=directed)
+
+    def louvain(self, *, weight: str | None = None, resolution: float = 1, seed: int = 0) -> Result:
+        return self._run("louvain", weight=weight, resolution=resolution, seed=seed)
+
+    def msf(self, *, weight: str | None = None) -> Result:
+        return self._run("msf", weight=weight)
+
+    def laplacian(self, *, weight: str | None = None) -> Result:
+        return self._run("laplacian", weight=weight)
+
+    def line_graph(self, *, s: int = 1) -> Result:
+        return self._run("line_graph", s=s)
+
+    def clique_expansion(self) -> Result:
+        return self._run("clique_expansion")
+
+    def b_reach(self, source: Keys) -> Result:
+        return self._run("b_reach", source)
+
+    def to_networkx(self, multigraph: bool | None = None) -> Any:
+        """A multigraph, keyed by edge, if some edges are parallel. A hypergraph gives its bipartite incidence graph."""
+        networkx = optional("networkx")
+
+        def convert(session: Any, stored: StoredObject) -> Any:
+            vertices, edges = (
+                list(records_of(session, stored.sql(session, role))) for role in (VERTICES, EDGES)
+            )
+            if stored.kind == HYPERGRAPH:
+                return _incidence_graph(networkx, session, stored, vertices, edges)
+            pair = tuple if stored.directed else frozenset
+            parallel = (
+                max(Counter(pair((edge["src"], edge["dst"])) for edge in edges).values(), default=0) > 1
+            )
+            if parallel and multigraph is False:
+                raise ProgrammingError(f"{stored.name} has parallel edges, so it needs a multigraph")
+            keyed = parallel or multigraph
+            graph = getattr(networkx, f"{'Multi' * bool(keyed)}{'Di' * stored.directed}Graph")()
+            graph.add_nodes_from((vertex.pop("vertex"), vertex) for vertex in vertices)
+            ends = ((edge.pop("src"), edge.pop("dst"), edge.pop("edge"), edge) for edge in edges)
+            graph.add_edges_from(ends if keyed else ((src, dst, data) for src, dst, _, data in ends))
+            return graph
+
+        return self._stored(convert)
+
+    def _summary(self) -> dict[str, Any]:
+        found = Result(self._stored(lambda session, stored: ask(session, summary(session, stored))))
+        return dict(zip(found.columns, found.fetchall()[0], strict=True))
+
+    def draw(self, ax: Any = None) -> Any:
+        """Plots a small graph, and returns the matplotlib axes."""
+        about = self._summary()
+        plotting.require_drawable(about["name"], about["vertices"] + about["edges"])
+        return plotting.draw(self.to_networkx(), about["name"], about["kind"] == HYPERGRAPH, ax)
+
+    def __repr__(self) -> str:
+        return f"<gbstore.Graph {self._lazy.label}>"
+
+    def _repr_html_(self) -> str:
+        about = self._summary()
+        head = self._stored(
+            lambda session, stored: ask(
+                session, f"FROM {stored.sql(session, EDGES)} LIMIT {display.PREVIEW_ROWS // 2}"
+            )
+        )
+        kind = f"{'directed' if about['directed'] else 'undirected'} {about['kind']}"
+        return display.html_table(
+            head, f"{kind} {about['name']}: {about['vertices']:,} vertices, {about['edges']:,} edges"
+        )
+
+
+def _incidence_graph(
+    networkx: Any, session: Any, stored: StoredObject, vertices: list[Any], edges: list[Any]
+) -> Any:
+    graph = networkx.DiGraph() if stored.directed else networkx.Graph()
+    graph.add_nodes_from((("vertex", vertex.pop("vertex")), vertex) for vertex in vertices)
+    graph.add_nodes_from((("edge", edge.pop("edge")), edge) for edge in edges)
+    for role in (E_OUT, E_IN):
+        for incidence in records_of(session, stored.sql(session, role)):
+            vertex, edge = ("vertex", incidence.pop("j")), ("edge", incidence.pop("i"))
+            data = {"weight": incidence.pop("v", None), **incidence}
+            graph.add_edges_from([(vertex, edge, data) if role == E_OUT else (edge, vertex, data)])
+    return graph

@@ -1,0 +1,111 @@
+"""The rows of a statement."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gbstore import display
+from gbstore.algebra import types
+from gbstore.interop import optional
+from gbstore.kernels.arrays import to_numpy
+from gbstore.query.answer import Answer
+
+Row = tuple[Any, ...]
+_BATCH = 2048
+
+
+class Result:
+    """Made by `Connection.sql`. Its rows are in memory, and stay as they are whatever the database does next."""
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+        self._fetched = 0
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._answer.arrow.column_names)
+
+    @property
+    def types(self) -> list[str]:
+        """DuckDB's name for the type of each column."""
+        return list(self._answer.types)
+
+    def __len__(self) -> int:
+        return int(self._answer.arrow.num_rows)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Row]:
+        for start in range(0, len(self), _BATCH):
+            yield from self._answer.python_rows(start, _BATCH)
+
+    def fetchone(self) -> Row | None:
+        """The next row, or None after the last."""
+        return next(iter(self.fetchmany(1)), None)
+
+    def fetchmany(self, size: int = 1) -> list[Row]:
+        rows = self._answer.python_rows(self._fetched, max(size, 0))
+        self._fetched += len(rows)
+        return rows
+
+    def fetchall(self) -> list[Row]:
+        """The rows that `fetchone` and `fetchmany` have not taken. It may be called again."""
+        return self._answer.python_rows(self._fetched, len(self))
+
+    def to_arrow(self) -> pa.Table:
+        return self._answer.arrow
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._answer.arrow.__arrow_c_stream__(requested_schema)
+
+    def _numeric(self) -> Any:
+        """Sums of integers as integers, and other decimals as reals, as array libraries expect."""
+        table = self._answer.arrow
+        for number, (column, type) in enumerate(zip(table.columns, self.types, strict=True)):
+            if pa.types.is_decimal(column.type):
+                try:
+                    plain = column.cast(pa.int64() if type == "HUGEINT" else pa.string()).cast(
+                        pa.int64() if type == "HUGEINT" else pa.float64()
+                    )
+                except pa.ArrowInvalid:
+                    plain = column.cast(pa.float64())
+                table = table.set_column(number, table.column_names[number], plain)
+        return table
+
+    def to_numpy(self) -> dict[str, np.ndarray[Any, Any]]:
+        """An array for each column; a masked one where the column has a NULL."""
+        table = self._numeric()
+        return {
+            name: _array(column, type)
+            for name, column, type in zip(table.column_names, table.columns, self.types, strict=True)
+        }
+
+    def to_pandas(self) -> Any:
+        pandas = optional("pandas")
+        table = self._numeric()
+        frame = table.to_pandas(date_as_object=False)
+        for number, column in enumerate(table.columns):
+            # As reals, integers beside a NULL would lose digits.
+            if column.null_count and pa.types.is_signed_integer(column.type):
+                frame.isetitem(
+                    number, column.cast(pa.int64()).to_pandas(types_mapper=lambda _: pandas.Int64Dtype())
+                )
+        return frame
+
+    def to_polars(self) -> Any:
+        return optional("polars").from_arrow(self._numeric())
+
+    def __repr__(self) -> str:
+        return display.text_table(self._answer, display.PREVIEW_ROWS, display.PREVIEW_WIDTH)
+
+    def _repr_html_(self) -> str:
+        return display.html_table(self._answer)
+
+
+def _array(column: Any, type: str) -> Any:
+    plain = pa.types.is_integer(column.type) or pa.types.is_floating(column.type) or type in types.NUMBERS
+    values = to_numpy(column) if plain else column.to_numpy()
+    return np.ma.masked_array(values, to_numpy(column.is_null())) if column.null_count else values

@@ -1,0 +1,1 @@
+"""From SQL text or a Python expression to one typed plan, and from the plan to rows."""

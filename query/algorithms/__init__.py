@@ -1,0 +1,33 @@
+"""One algorithm a file, each written as a plan. Its signature is its SQL signature."""
+
+from collections.abc import Callable
+
+from gbstore.query.algorithms.b_reach import b_reach
+from gbstore.query.algorithms.betweenness import betweenness
+from gbstore.query.algorithms.bfs import bfs
+from gbstore.query.algorithms.cdlp import cdlp
+from gbstore.query.algorithms.clique_expansion import clique_expansion
+from gbstore.query.algorithms.closure import closure
+from gbstore.query.algorithms.degrees import degrees
+from gbstore.query.algorithms.generators import erdos_renyi, grid_graph, kronecker_graph
+from gbstore.query.algorithms.jaccard import jaccard
+from gbstore.query.algorithms.k_core import k_core
+from gbstore.query.algorithms.k_truss import k_truss
+from gbstore.query.algorithms.laplacian import laplacian
+from gbstore.query.algorithms.lcc import lcc
+from gbstore.query.algorithms.line_graph import line_graph
+from gbstore.query.algorithms.louvain import louvain
+from gbstore.query.algorithms.msf import msf
+from gbstore.query.algorithms.pagerank import pagerank
+from gbstore.query.algorithms.scc import scc
+from gbstore.query.algorithms.shortest_path import shortest_path
+from gbstore.query.algorithms.sssp import sssp
+from gbstore.query.algorithms.triangles import triangle_count, triangles
+from gbstore.query.algorithms.wcc import wcc
+from gbstore.query.plan.nodes import Plan, Table
+
+ALGORITHMS: tuple[Callable[..., Plan | Table], ...] = (
+    *(bfs, sssp, shortest_path, closure, degrees, pagerank, wcc, scc, triangles, triangle_count, lcc, cdlp),
+    *(k_core, k_truss, jaccard, betweenness, louvain, msf, laplacian, line_graph, clique_expansion, b_reach),
+    *(kronecker_graph, erdos_renyi, grid_graph),
+)

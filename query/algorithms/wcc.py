@@ -1,0 +1,36 @@
+"""Weak components: each vertex points at a lesser one, and the pointers are hooked and halved (FastSV)."""
+
+from gbstore.query.plan.algebra import (
+    apply,
+    combine,
+    fused,
+    loop,
+    moved,
+    on_axes,
+    output,
+    product,
+    union,
+    vector_of,
+)
+from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.nodes import Indicator, Last, Mirror, Output, Plan
+
+
+def wcc(g: Graph) -> Output:
+    component = fused(
+        "wcc", [g.links(), g.vertices], vector_of(g.vertices, g.key_type), _hook, directed=g.directed
+    )
+    return output(["vertex"], component=component)
+
+
+def _hook(links: Plan, vertices: Plan, directed: bool) -> Plan:
+    joined = combine(Mirror(links) if directed else links, "any")
+
+    def step(parent: Plan) -> tuple[list[Plan], Plan]:
+        pointers = on_axes(Indicator(parent), joined.shape)
+        grandparent = product(pointers, parent, "any_second")
+        least = union(product(joined, grandparent, "min_second"), grandparent, "min")
+        following = union(least, product(pointers.T, least, "min_second"), "min")
+        return [following], moved(parent, following)
+
+    return Last(loop({"parent": apply(vertices, lambda e: e.i)}, step))

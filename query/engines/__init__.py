@@ -1,0 +1,1 @@
+"""The engines that run a plan, and the executor that they share."""

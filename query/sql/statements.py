@@ -1,0 +1,169 @@
+"""Runs a script, a statement at a time. Whatever is not gbstore's goes to DuckDB as it was typed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gbstore.errors import Error, NotSupportedError, ProgrammingError
+from gbstore.query.answer import NOTHING, Answer, ask
+from gbstore.query.engines.executor import Executor
+from gbstore.query.plan.nodes import Query, Table
+from gbstore.query.runner import Runner
+from gbstore.query.sql import definitions, exports, guards, settings
+from gbstore.query.sql.ctes import parse_with
+from gbstore.query.sql.tokens import Script, Span
+from gbstore.query.sql.translator import Translator, may_hold_calls, relocated
+from gbstore.query.sql.writes import Write, find_target
+from gbstore.storage.sql import quote
+
+_READS = (
+    "select",
+    "from",
+    "values",
+    "table",
+    "(",
+    "pivot",
+    "unpivot",
+    "describe",
+    "summarize",
+    "show",
+    "explain",
+)
+_DATA_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
+# DuckDB binds these later, without gbstore.
+_STORED_SQL = ("view", "macro", "function", "trigger")
+_MODIFIERS = ("or", "replace", "temp", "temporary", "recursive")
+
+
+def run_script(runner: Runner, text: str, parameters: Any) -> Iterator[Answer]:
+    script, session = Script(text), runner.session
+    values = script.bind_parameters(parameters)
+    for span in script.statements():
+        session.parameters = values
+        try:
+            answer = _run(runner, span)
+        except BaseException:
+            if _verb(span) not in (
+                *_READS,
+                "set",
+                "reset",
+                "begin",
+                "start",
+                "commit",
+                "rollback",
+                "use",
+                "pragma",
+            ):
+                session.abort()
+            raise
+        finally:
+            session.parameters = {}
+        yield answer
+
+
+def _verb(span: Span) -> str:
+    return span.key(parse_with(span, ())[1]) if span.key() == "with" else span.key()
+
+
+def _run(runner: Runner, span: Span) -> Answer:
+    session = runner.session
+    span.match_brackets()
+    verb = _verb(span)
+    if verb in _READS and verb not in ("show", "explain") and not may_hold_calls(span, session.database):
+        return _pass_on(runner, span, span.sql)
+    if verb in ("begin", "start"):
+        session.begin(span.sql)
+    elif verb in ("commit", "end", "rollback", "abort") and span.key(1) in ("", "transaction", "work"):
+        session.commit() if verb in ("commit", "end") else session.rollback()
+    elif settings.is_setting(span):
+        return settings.change_setting(runner, span)
+    elif definitions.is_definition(span):
+        return runner.statement(lambda: definitions.define(Translator(runner), span), writes=True)
+    elif definitions.is_show(span):
+        return runner.statement(lambda: definitions.show_objects(Translator(runner), span), writes=False)
+    else:
+        return _run_sql(runner, span, verb)
+    return NOTHING
+
+
+def _run_sql(runner: Runner, span: Span, verb: str) -> Answer:
+    explained = _explained(span)[0] if verb == "explain" else span
+    target, changed = find_target(explained), guards.changed_object(explained)
+    if not (target or changed or exports.is_export(span) or may_hold_calls(span, runner.session.database)):
+        return _pass_on(runner, span, span.sql)
+
+    def work() -> Answer:
+        translator = Translator(runner)
+        if target:
+            guards.refuse_internal(target.name, span)
+            stored, role = translator.binder.stored(target.name) or (None, None)
+            if stored and not (stored.is_graph and role is None and _is_table(translator, target.name)):
+                if explained is not span:
+                    raise NotSupportedError(
+                        "EXPLAIN takes a query; it cannot show a write to a graph or matrix"
+                    )
+                return Write(translator, span, target, stored, role).run()
+        answer = changed and guards.guard(translator.binder, explained, *changed)
+        answer = answer or (exports.export(translator, span) if exports.is_export(span) else None)
+        return answer or _with_calls(translator, span, verb)
+
+    return runner.statement(work, writes=bool(target or changed) and not runner.session.read_only)
+
+
+def _is_table(translator: Translator, name: list[str]) -> bool:
+    """A graph may be named like an ordinary table."""
+    try:
+        return bool(translator.session.describe("FROM " + ".".join(map(quote, name))))
+    except ProgrammingError:
+        return False
+
+
+def _explained(span: Span) -> tuple[Span, bool]:
+    rest = span.cut(1)
+    if rest.key() == "(" and not rest.is_query:
+        return rest.cut(rest.past(0)), any(token.key in ("analyze", "analyse") for token in rest.inside())
+    analyze = rest.key() in ("analyze", "analyse")
+    return rest.cut(analyze), analyze
+
+
+def _with_calls(translator: Translator, span: Span, verb: str) -> Answer:
+    runner = translator.runner
+    statement, analyze = _explained(span) if verb == "explain" else (span, False)
+    if direct := translator.direct(statement):
+        return runner.explain_query(direct[0], analyze) if verb == "explain" else runner.answer(*direct)
+    translator.stored_as = _stored_as(statement)
+    parts = translator.parts(statement)
+    if all(isinstance(part, str) for part in parts):
+        return _pass_on(
+            runner,
+            span,
+            span.cut(0, len(span) - len(statement)).sql
+            + " " * (verb == "explain")
+            + "".join(map(str, parts)),
+        )
+
+    def run(executor: Executor, tables: list[Table]) -> Answer:
+        return _pass_on(runner, statement, executor.sql(executor.rows(tables[0])))
+
+    if verb == "explain":
+        if _verb(statement) in _READS:
+            translator.described(parts, statement)
+        return runner.explain(Query(parts, ()), run if analyze else None)
+    return runner.run([Query(parts, ())], run)
+
+
+def _stored_as(span: Span) -> str | None:
+    if span.key() != "create":
+        return "prepared statement" if span.key() == "prepare" else None
+    kind = next((token.key for token in span.cut(1, 6) if token.key not in _MODIFIERS), None)
+    return kind if kind in _STORED_SQL else None
+
+
+def _pass_on(runner: Runner, span: Span, sql: str) -> Answer:
+    verb = _verb(span)
+    try:
+        return ask(runner.session, sql, is_query=verb in _READS or span.find("returning") < len(span))
+    except Error as error:
+        raise (error if sql == span.script.source.strip().rstrip(";") else relocated(error, span)) from None
+    finally:
+        if verb not in (*_READS, *_DATA_WRITES):
+            runner.session.names_changed()

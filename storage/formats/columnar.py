@@ -1,0 +1,113 @@
+"""Parquet and Arrow IPC. A file of ours also notes, in its metadata, what its rows cannot say."""
+
+import glob
+import json
+import os
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from gbstore.algebra import types
+from gbstore.errors import DataError, Error
+from gbstore.storage import keys
+from gbstore.storage.formats.files import Request
+from gbstore.storage.formats.stored import Subject
+from gbstore.storage.session import Session
+from gbstore.storage.sources import Source, query_source
+from gbstore.storage.sql import find, quote, text_literal
+
+_NOTE = "gbstore"
+
+
+def _note(session: Session, source: Source) -> str:
+    """The options that read the rows back, and each axis as a range or as the keys that have no entry."""
+    axes: dict[str, Any] = {}
+    lists = dict(source.axes)
+    if source.vertices:
+        lists[source.implied.get("vertex", "src")] = f"SELECT vertex FROM {source.vertices.rows}"
+    if source.edges:
+        lists["i"] = f"SELECT edge FROM {source.edges.rows}"
+    for name, axis in lists.items():
+        if isinstance(axis, tuple):
+            axes[name] = {"range": axis}
+        else:
+            unused = f"SELECT CAST(key AS VARCHAR) FROM (FROM ({axis}) listed(key) EXCEPT SELECT {quote(name)} FROM {source.rows})"
+            axes[name] = {"keys": [key for (key,) in session.run(unused)]}
+    kind = "hypergraph" if source.edges else "graph"
+    return json.dumps({"kind": kind, "implied": dict(source.implied), "axes": axes})
+
+
+def _annotated(request: Request, source: Source, note: bytes | None) -> Source:
+    if not note:
+        return source
+    try:
+        found, axes = json.loads(note), {}
+        for name, axis in found["axes"].items():
+            column = find(source.columns, name)
+            if column and "range" in axis:
+                axes[name] = (int(axis["range"][0]), int(axis["range"][1]))
+            elif column and axis["keys"]:
+                listed = request.session.attach(pa.table({"k": keys.literal_keys(axis["keys"], types.TEXT)}))
+                axes[name] = f"SELECT CAST(k AS {types.key_type(column.type)}) FROM {listed}"  # type: ignore[assignment]
+        return replace(
+            source, axes=axes, implied=dict(found["implied"]) if found["kind"] == request.kind else {}
+        )
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError):
+        raise DataError(f"{request.label}: its gbstore metadata is damaged") from None
+
+
+def parquet_rows(paths: list[str]) -> str:
+    # DuckDB would take the brackets and stars of a real name for a pattern.
+    return f"read_parquet([{', '.join(text_literal(glob.escape(path)) for path in paths)}])"
+
+
+def read_parquet(request: Request) -> Source:
+    session, paths = request.session, [request.unzipped(path) for path in request.paths]
+    rows = parquet_rows(paths)
+    if request.options.get("external"):
+        if paths != request.paths:
+            raise DataError(f"{request.label} is gzipped, so it cannot be external")
+        pattern = os.path.abspath(os.path.expanduser(request.label))
+        rows = f"read_parquet({text_literal(glob.escape(pattern) if os.path.exists(pattern) else pattern)})"
+    try:
+        source = query_source(session, request.label, rows)
+    except Error as error:
+        raise DataError(f"{request.label} cannot be read as Parquet: {str(error).splitlines()[0]}") from None
+    metadata = f"parquet_kv_metadata({text_literal(glob.escape(paths[0]))})"
+    note = session.value(f"SELECT value FROM {metadata} WHERE key = '{_NOTE}'") if len(paths) == 1 else None
+    return _annotated(request, source, note)
+
+
+def write_parquet(session: Session, subject: Subject, path: str) -> int:
+    rows = subject.flat()
+    return subject.copy(
+        rows, path, f"FORMAT parquet, KV_METADATA {{{_NOTE}: {text_literal(_note(session, rows))}}}"
+    )
+
+
+def read_arrow(request: Request) -> Source:
+    tables = []
+    for path in request.paths:
+        with request.binary(path) as file:
+            data = file.read()
+        try:
+            tables.append(
+                (pa.ipc.open_file if data.startswith(b"ARROW1") else pa.ipc.open_stream)(data).read_all()
+            )
+            tables[-1].validate(full=True)
+            table = pa.concat_tables(tables)
+        except (pa.ArrowException, OSError) as error:
+            raise DataError(f"{path} cannot be read as Arrow: {error}") from None
+    source = query_source(request.session, request.label, request.session.attach(table))
+    return _annotated(
+        request, source, (table.schema.metadata or {}).get(_NOTE.encode()) if len(tables) == 1 else None
+    )
+
+
+def write_arrow(session: Session, subject: Subject, path: str) -> int:
+    rows = subject.flat()
+    table = session.arrow(subject.query(rows)).replace_schema_metadata({_NOTE: _note(session, rows)})
+    with pa.ipc.new_file(path, table.schema) as writer:
+        writer.write_table(table)
+    return int(table.num_rows)

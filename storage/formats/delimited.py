@@ -1,0 +1,257 @@
+"""CSV, TSV and edge lists, as people save them. What cannot be told from the file is an error, never a guess."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+
+from gbstore.algebra import types
+from gbstore.errors import DataError, ProgrammingError, show
+from gbstore.kernels.arrays import text_to_arrow
+from gbstore.storage.formats.cells import BLANKS, Cells, Splitter, read_cells
+from gbstore.storage.formats.files import Request, require_text
+from gbstore.storage.formats.stored import Subject
+from gbstore.storage.session import Session
+from gbstore.storage.sources import FILE, LINE, Source
+from gbstore.storage.sql import Column, fold, text_literal, unclash
+
+_SAMPLE = 1 << 20
+_SAMPLE_ROWS = 200
+# In order of preference: a comma is often inside a cell, and a blank more often still.
+_DELIMITERS = ("\t", ";", ",", "|", BLANKS)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_HEADER_WORDS = re.compile(
+    r"(src|source|from|dst|dest|destination|target|to|origin|start|end|head|tail|parent|child|user|item|node|vertex"
+    r"|edge|hyperedge|role|weight|id|key|name|label|row|col|column|value)([ _-]?(node|vertex|id|name|key|\d))*"
+)
+_HEADER_PAIRS = ({"i", "j"}, {"u", "v"}, {"i", "v"})
+_NO_WEIGHT = ("n/a", "na", "nan", "null", "none", "-", "?", "inf", "true", "false")
+_COLUMN_OPTIONS = ("src", "dst", "weight", "edge", "vertex", "role", "i", "j", "v", "key")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    splitter: Splitter
+    names: list[str]
+    skip: int
+    marks: str
+    # Whether the first column is numbers, so that no key starts with a comment mark.
+    numeric: bool
+    preamble: list[str]
+
+
+def _is_number(cell: str | None) -> bool:
+    return bool(cell and _NUMBER.fullmatch(cell))
+
+
+def _looks_like_header(cells: Cells) -> bool:
+    words = [fold(cell or "").lstrip("#% ") for cell in cells]
+    known = sum(bool(_HEADER_WORDS.fullmatch(word)) for word in words)
+    return known >= min(2, len(cells)) or any(pair <= set(words) for pair in _HEADER_PAIRS)
+
+
+def _choose_splitter(request: Request, lines: list[str], marks: str) -> Splitter:
+    given = request.option("delimiter", str)
+    if given is not None:
+        if not given or '"' in given or "\n" in given:
+            raise ProgrammingError(f"delimiter cannot be {show(given)}")
+        return Splitter({"\\t": "\t", "tab": "\t"}.get(given, given))
+
+    def agreement(splitter: Splitter) -> float:
+        found = splitter.rows(lines[: 3 * _SAMPLE_ROWS], 1, lambda row, _: row.lstrip()[0] in marks)
+        widths = Counter(len(cells or ()) for _, cells in found)
+        return max((count for width, count in widths.items() if width > 1), default=0) / max(
+            widths.total(), 1
+        )
+
+    scores = {delimiter: agreement(Splitter(delimiter)) for delimiter in _DELIMITERS}
+    # A title above a short table must not tip the choice towards blanks.
+    scores[BLANKS] -= 0.4
+    best = max(scores, key=scores.__getitem__)
+    return Splitter(best if scores[best] > 0 else ",")
+
+
+def _layout(request: Request, path: str) -> _Layout:
+    with request.text(path) as file:
+        text = file.read(_SAMPLE) + file.readline()
+    require_text(text, path, 1)
+    skip, comment = request.option("skip", int) or 0, request.option("comment", str)
+    lines, marks = text.split("\n")[skip:], "#%" if comment is None else comment
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)):
+        request, lines, skip = (
+            replace(request, options={"delimiter": declared[1], **request.options}),
+            lines[1:],
+            skip + 1,
+        )
+    splitter = _choose_splitter(request, lines, marks)
+
+    def is_comment(row: str, number: int) -> bool:
+        # A header may start with a mark, as #,src,dst and #src,dst do.
+        header = not re.match(r"\s*[#%]+( |$)", row) and _looks_like_header(
+            splitter.split(row) or [None, None]
+        )
+        return row.lstrip()[0] in marks and not header
+
+    rows = [(n, cells) for n, cells in splitter.rows(lines, skip + 1, is_comment) if cells]
+    if not rows:
+        if not any(line.strip() for line in lines):
+            raise DataError(f"{path} is empty")
+        if comment is None and not all(re.match(r"\s*([#%]+(\s|$)|$)", line) for line in lines):
+            raise DataError(
+                f"{path} has only lines that start with # or %; if they are data, say comment = ''"
+            )
+        return _Layout(splitter, ["column1", "column2"], skip, marks, True, lines)
+    width = Counter(len(cells) for _, cells in reversed(rows[:_SAMPLE_ROWS])).most_common(1)[0][0]
+    titles = next((n for n, (_, cells) in enumerate(rows[:10]) if not _is_title(cells, width)), 0)
+    first_line, first = rows[titles]
+    body = [cells for _, cells in rows[titles + 1 :] if len(cells) >= width]
+    if titles and not (len(first) >= width - 1 and _has_header(request, path, first_line, first, body)):
+        if all(len(cells) == width for _, cells in rows[:titles]):
+            titles, (first_line, first), body = (
+                0,
+                rows[0],
+                [cells for _, cells in rows[1:] if len(cells) >= width],
+            )
+        else:
+            raise DataError(
+                f"{path}, line {rows[0][0]}: this row does not have the {width} cells of the others; if it is a title, say skip = {first_line - 1}"
+            )
+    numeric = all(_is_number(cells[0]) for cells in body[:_SAMPLE_ROWS]) and bool(
+        body or _is_number(first[0])
+    )
+    preamble = lines[: first_line - 1 - skip]
+    if not titles and not _has_header(request, path, first_line, first, body):
+        width = len(first) if first[-1] is not None else width
+        return _Layout(splitter, [f"column{n + 1}" for n in range(width)], skip, marks, numeric, preamble)
+    while first[-1] is None and all(cells[len(first) - 1 :][:1] in ([], [None]) for cells in body):
+        first = first[:-1]
+    names = [" ".join((cell or "").split()) or f"column{n + 1}" for n, cell in enumerate(first)]
+    names[0] = names[0].lstrip(marks) or names[0]
+    header_lines = sum((cell or "").count("\n") for cell in first)
+    return _Layout(splitter, unclash(names, []), first_line + header_lines, marks, numeric, preamble)
+
+
+def _is_title(cells: Cells, width: int) -> bool:
+    filled = [cell for cell in cells if cell is not None]
+    if _looks_like_header(cells) and len(cells) == width or any(map(_is_number, filled[:1])):
+        return False
+    return width > 1 and (len(cells) != width or (len(filled) == 1 and cells[0] is not None))
+
+
+def _has_header(request: Request, path: str, line: int, first: Cells, body: list[Cells]) -> bool:
+    given = request.option("header", bool)
+    if given is not None:
+        return bool(given)
+    wanted = [
+        *(request.options.get(option) for option in _COLUMN_OPTIONS),
+        *(request.options.get("parts") or ()),
+    ]
+    if any(isinstance(name, str) and not re.fullmatch(r"column\d+", name) for name in wanted):
+        return True
+    columns = [
+        [cells[n] for cells in body if n < len(cells) and cells[n] is not None] for n in range(len(first))
+    ]
+    seen = {cell for column in columns for cell in column}
+    recurs = any(cell in seen for cell in first)
+    if _looks_like_header(first) and not (recurs and all(cell in seen for cell in first if cell)):
+        return True
+    if any(map(_is_number, first)):
+        return False
+    above_numbers = [
+        n
+        for n, (cell, column) in enumerate(zip(first, columns, strict=True))
+        if cell and column and fold(cell) not in _NO_WEIGHT and all(map(_is_number, column))
+    ]
+    if above_numbers:
+        return True
+    if recurs or any(fold(cell or "") in _NO_WEIGHT for cell in first[2:]):
+        return False
+    raise DataError(
+        f"{path}, line {line}: cannot tell whether {', '.join(map(show, first[:4]))} is a header or data; "
+        "say header = true or header = false"
+    )
+
+
+def _read_file(request: Request, path: str, layout: _Layout) -> Any:
+    width, stated = len(layout.names), request.option("comment", str) is not None
+
+    def is_comment(row: str, number: int) -> bool:
+        if (
+            stated
+            or layout.numeric
+            or re.match(r"\s*([#%](\s|$)|[#%]{2})", row)
+            or len(layout.splitter.split(row) or ()) != width
+        ):
+            return True
+        mark = row.lstrip()[0]
+        raise DataError(
+            f"{path}, line {number}: cannot tell whether this line is a comment or data; say comment = '{mark}' or comment = ''"
+        )
+
+    table = read_cells(request, path, layout.splitter, width, layout.skip, layout.marks, is_comment)
+    return table.rename_columns([*layout.names, LINE])
+
+
+def read(request: Request) -> Source:
+    layouts = [_layout(request, path) for path in request.paths]
+    first, tables = layouts[0], []
+    for path, layout in zip(request.paths, layouts, strict=True):
+        if list(map(fold, layout.names)) != list(map(fold, first.names)):
+            raise DataError(
+                f"{path} has the columns {', '.join(layout.names)}, but {request.paths[0]} has {', '.join(first.names)}"
+            )
+        table = _read_file(request, path, replace(layout, names=first.names))
+        named = len(layouts) > 1
+        tables.append(
+            table.append_column(FILE, pa.repeat(text_to_arrow([path])[0], table.num_rows)) if named else table
+        )
+    decimal = request.option("decimal", str) or ("," if first.splitter.delimiter == ";" else ".")
+    if decimal not in (".", ","):
+        raise ProgrammingError(f"decimal is '.' or ',', not {show(decimal)}")
+    return Source(
+        request.label,
+        request.session.attach(pa.concat_tables(tables)),
+        [Column(name, types.TEXT) for name in first.names],
+        textual=True,
+        decimal=decimal,
+        has_lines=True,
+        has_files=len(layouts) > 1,
+        implied=_implied(request, first),
+    )
+
+
+def _implied(request: Request, layout: _Layout) -> dict[str, Any]:
+    """What the comments at the top of a SNAP or KONECT file say."""
+    konect = re.match(r"%\s*(a?sym|bip)\b", layout.preamble[0]) if layout.preamble else None
+    if konect is None:
+        return (
+            {"directed": False}
+            if any(re.match(r"#\s*undirected graph", line, re.IGNORECASE) for line in layout.preamble)
+            else {}
+        )
+    if konect[1] == "bip" and request.kind == "graph":
+        raise DataError(
+            f"{request.label} is bipartite, so its two columns have keys of their own; use CREATE MATRIX"
+        )
+    weighted = {"weight": 3, "v": 3} if len(layout.names) > 2 else {}
+    return {"directed": konect[1] != "sym", **weighted}
+
+
+def _write(session: Session, subject: Subject, path: str, delimiter: str) -> int:
+    rows = subject.flat()
+    # Quoted, a key keeps its spaces and is not taken for a comment or a missing value.
+    texts = ", ".join(column.sql for column in rows.columns if column.type == types.TEXT)
+    options = f"FORMAT csv, HEADER, DELIMITER {text_literal(delimiter)}" + (
+        f", FORCE_QUOTE ({texts})" if texts else ""
+    )
+    return subject.copy(rows, path, options)
+
+
+def write_csv(session: Session, subject: Subject, path: str) -> int:
+    return _write(session, subject, path, ",")
+
+
+def write_tsv(session: Session, subject: Subject, path: str) -> int:
+    return _write(session, subject, path, "\t")

@@ -1,0 +1,180 @@
+"""Opens files, gzipped or not and in any encoding, and replaces them safely."""
+
+import codecs
+import gzip
+import io
+import os
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, TextIO
+
+from gbstore.errors import DataError, OperationalError, ProgrammingError, show
+from gbstore.storage.session import Session
+
+MANIFEST = "gbstore.json"
+_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"))
+_MARKS_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+# Honest text shrinks by a factor of 5 to 50.
+_MOST_EXPANSION = 300
+_FREE_EXPANSION = 1 << 24
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read, and for which kind of object."""
+
+    session: Session
+    label: str
+    paths: list[str]
+    kind: str
+    options: Mapping[str, Any]
+
+    @property
+    def path(self) -> str:
+        if len(self.paths) > 1:
+            raise DataError(f"{self.label} matches {len(self.paths)} files, and this format takes one")
+        return self.paths[0]
+
+    def option(self, name: str, type: type) -> Any:
+        value = self.options.get(name)
+        if value is not None and value.__class__ is not type:
+            raise ProgrammingError(f"{name} cannot be {show(value)}")
+        return value
+
+    @contextmanager
+    def binary(self, path: str) -> Iterator[IO[bytes]]:
+        if os.path.realpath(path) == self.session.path:
+            raise DataError(f"{path} is the database itself")
+        try:
+            with open(path, "rb") as file:
+                if file.peek(2)[:2] == b"\x1f\x8b":
+                    with gzip.open(file) as unzipped:
+                        yield unzipped  # type: ignore[misc]
+                else:
+                    yield file
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise DataError(f"{path} is a damaged gzip file: {error}") from None
+        except OSError as error:
+            raise DataError(f"cannot read {path}: {error.strerror or error}") from None
+
+    def start_of(self, path: str) -> bytes:
+        with self.binary(path) as file:
+            return file.read(64)
+
+    @contextmanager
+    def text(self, path: str) -> Iterator[TextIO]:
+        """Any line ending reads as a newline. A byte that is not text reads as a surrogate, for `require_text`."""
+        encoding = _encoding(self.start_of(path), self.option("encoding", str))
+        with self.binary(path) as file:
+            try:
+                yield io.TextIOWrapper(file, encoding, errors="surrogateescape")  # type: ignore[type-var]
+            except UnicodeError as error:
+                raise DataError(
+                    f"{path} is not valid {encoding}: {error}; name its encoding with encoding = '…'"
+                ) from None
+
+    def expansion_limit(self, path: str) -> int:
+        return max(_FREE_EXPANSION, _MOST_EXPANSION * os.path.getsize(path))
+
+    def whole_text(self, path: str) -> str:
+        limit = self.expansion_limit(path)
+        with self.text(path) as file:
+            text = "".join(
+                iter(lambda: file.read(1 << 24) if file.buffer.tell() <= limit else too_expansive(path), "")
+            )
+        require_text(text, path, 1)
+        return text
+
+    def unzipped(self, path: str) -> str:
+        """A path for readers that must seek."""
+        with self.binary(path) as file:
+            if not isinstance(file, gzip.GzipFile):
+                return path
+            with tempfile.NamedTemporaryFile(prefix="gbstore-", delete=False) as copy:
+                self.session.afterwards(lambda: os.unlink(copy.name))
+                shutil.copyfileobj(file, copy)
+            return copy.name
+
+
+def decode_script(data: bytes, label: str) -> str:
+    try:
+        return data.decode(_encoding(data[:64], None))
+    except UnicodeDecodeError as error:
+        raise DataError(f"{label}, line {data.count(10, 0, error.start) + 1}: not UTF-8 text") from None
+
+
+def too_expansive(path: str) -> str:
+    raise DataError(
+        f"{path} expands to over {_MOST_EXPANSION} times its size; if that is meant, unzip it first"
+    )
+
+
+def _encoding(start: bytes, given: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked or start.startswith(_MARKS_16):
+        return marked or "utf-16"
+    if given:
+        try:
+            b"a\0\0\0".decode(given)
+        except LookupError:
+            raise ProgrammingError(f"unknown encoding {given!r}") from None
+        return given
+    for nuls, name in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if len(start) >= 4 and nuls.count(0) * 4 >= len(nuls) * 3:
+            return name
+    return "utf-8"
+
+
+def require_text(text: str, path: str, first_line: int) -> bytes:
+    try:
+        encoded = text.encode()
+    except UnicodeEncodeError as error:
+        line, byte = first_line + text.count("\n", 0, error.start), ord(text[error.start]) & 0xFF
+        raise DataError(
+            f"{path}, line {line}: the byte 0x{byte:02X} is not UTF-8; name the file's encoding, "
+            "as in encoding = 'windows-1252'"
+        ) from None
+    if (nul := text.find("\0")) >= 0:
+        raise DataError(
+            f"{path}, line {first_line + text.count(chr(10), 0, nul)}: a NUL byte; this is not a text file"
+        )
+    return encoded
+
+
+@contextmanager
+def replacing(path: str, is_folder: bool, database: str | None) -> Iterator[str]:
+    """Gives a path to write to, and moves what was written into place only if all went well."""
+    target = os.path.realpath(path)
+    if database and target in (database, database + ".wal"):
+        raise OperationalError(f"{path} is the database itself")
+    try:
+        _require_replaceable(path, target, is_folder)
+        with tempfile.TemporaryDirectory(prefix=".gbstore-", dir=os.path.dirname(target)) as workshop:
+            draft = os.path.join(workshop, "draft")
+            yield draft
+            if target.lower().endswith(".gz") and not is_folder:
+                with open(draft, "rb") as plain, gzip.open(draft + ".gz", "wb", compresslevel=6) as zipped:
+                    shutil.copyfileobj(plain, zipped)
+                draft += ".gz"
+            if is_folder and os.path.exists(target):
+                for name in sorted(os.listdir(draft), key=MANIFEST.__eq__):
+                    os.replace(os.path.join(draft, name), os.path.join(target, name))
+            else:
+                os.replace(draft, target)
+    except OSError as error:
+        raise OperationalError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _require_replaceable(path: str, target: str, is_folder: bool) -> None:
+    if not os.path.exists(target):
+        return
+    if not (os.path.isdir(target) if is_folder else os.path.isfile(target)):
+        raise OperationalError(
+            f"cannot write {path}: it exists, and is not {'a folder' if is_folder else 'an ordinary file'}"
+        )
+    if is_folder and os.listdir(target) and not os.path.exists(os.path.join(target, MANIFEST)):
+        raise OperationalError(f"cannot write {path}: the folder is neither empty nor an earlier export")

@@ -1,0 +1,123 @@
+"""Python records to and from tables, for the formats and libraries that hold attributes in dicts."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from gbstore.errors import DataError
+from gbstore.storage.catalog import Bounds
+from gbstore.storage.session import Session
+from gbstore.storage.sources import Source, query_source
+from gbstore.storage.sql import quote, unclash
+
+MAX_JSON_DEPTH = 100
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Arrow tables, and what else their origin knows about them."""
+
+    label: str
+    rows: Any
+    implied: Mapping[str, Any] = field(default_factory=dict)
+    vertices: Any = None
+    edges: Any = None
+    axes: Mapping[str, Bounds] = field(default_factory=dict)
+    # The name that the rows are registered under, if they are.
+    name: str | None = None
+
+    def source(self, session: Session) -> Source:
+        vertices, edges = (
+            None if table is None else query_source(session, f"{self.label} ({role})", session.attach(table))
+            for role, table in (("vertices", self.vertices), ("edges", self.edges))
+        )
+        rows = session.attach(self.rows) if self.name is None else f"temp.main.{quote(self.name)}"
+        return query_source(
+            session, self.label, rows, implied=self.implied, vertices=vertices, edges=edges, axes=self.axes
+        )
+
+
+def key_columns(*columns: Sequence[Any]) -> list[Any]:
+    """Columns of one key space. Mixed or exotic keys become text."""
+    kinds = {type(key) for column in columns for key in column if key is not None}
+    if len(kinds) <= 1 and not kinds & {tuple, frozenset}:
+        try:
+            whole = pa.array([key for column in columns for key in column], None if kinds else pa.int64())
+            starts = [sum(map(len, columns[:n])) for n in range(len(columns))]
+            return [whole.slice(start, len(column)) for start, column in zip(starts, columns, strict=True)]
+        except (pa.ArrowException, OverflowError):
+            pass
+    return [
+        pa.array([None if key is None else str(key) for key in column], pa.string()) for column in columns
+    ]
+
+
+def property_column(values: Sequence[Any]) -> Any:
+    """Values of no one SQL type are kept as JSON."""
+    kinds = {type(value) for value in values if value is not None}
+    if not kinds:
+        return pa.nulls(len(values), pa.string())
+    if dict not in kinds and (bool not in kinds or len(kinds) == 1):
+        try:
+            column = pa.array(values)
+            if "struct" not in str(column.type) and "null" not in str(column.type):
+                return column
+        except (pa.ArrowException, OverflowError, TypeError):
+            pass
+    return pa.array(
+        [None if value is None else json.dumps(value, default=str) for value in values], pa.json_()
+    )
+
+
+def with_properties(core: dict[str, Any], attributes: Sequence[Mapping[Any, Any]]) -> Any:
+    found = list(dict.fromkeys(name for record in attributes for name in record))
+    names = unclash((str(name) or "_" for name in found), core)
+    columns = (property_column([record.get(name) for record in attributes]) for name in found)
+    return pa.table({**core, **dict(zip(names, columns, strict=True))})
+
+
+def weight_column(weights: Sequence[Any]) -> Any:
+    """A missing weight is 1. Words stay text, for the loader to report with their row."""
+    filled = [1 if weight is None else weight for weight in weights]
+    if any(isinstance(weight, complex) for weight in filled):
+        return pa.array([{"re": complex(weight).real, "im": complex(weight).imag} for weight in filled])
+    try:
+        return pa.array(filled, None if filled else pa.int64())
+    except (pa.ArrowException, OverflowError):
+        return pa.array([str(weight) for weight in filled])
+
+
+def records_of(session: Session, rows: str) -> Iterator[dict[str, Any]]:
+    """Each row as a dict, without its NULLs."""
+    columns = session.describe(f"FROM {rows}")
+    for row in session.run(f"FROM {rows}"):
+        pairs = ((column, value) for column, value in zip(columns, row, strict=True) if value is not None)
+        yield {column.name: json.loads(value) if column.type == "JSON" else value for column, value in pairs}
+
+
+def parse_json(text: str, label: str, first_line: int = 1) -> Any:
+    try:
+        value = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise DataError(
+            f"{label}, line {first_line + error.lineno - 1}: not valid JSON: {error.msg}"
+        ) from None
+    except (RecursionError, ValueError):
+        raise DataError(
+            f"{label}, line {first_line}: the JSON nests too deeply, or holds a number too long"
+        ) from None
+    if text.count("[") + text.count("{") > MAX_JSON_DEPTH:
+        level = [value]
+        for _ in range(MAX_JSON_DEPTH):
+            inner = (
+                item.values() if isinstance(item, dict) else item
+                for item in level
+                if isinstance(item, dict | list)
+            )
+            level = [item for items in inner for item in items if isinstance(item, dict | list)]
+        if level:
+            raise DataError(f"{label}, line {first_line}: the JSON nests more than {MAX_JSON_DEPTH} deep")
+    return value
