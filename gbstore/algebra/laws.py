@@ -73,7 +73,7 @@ def _check(run: RunSql, type: str, subject: str, name: str, sides: str, law: _La
         raise ProgrammingError(f"{subject} cannot be checked on values of type {type}; use min, max or any")
     used = sorted(left.variables | right.variables) or ["a"]
     columns = {variable: variable for variable in "abc"}
-    samples = ", ".join(f"unnest(CAST({_SAMPLES[type]} AS {type}[])) {v}s({v})" for v in used)
+    samples = ", ".join(f"unnest(CAST({_SAMPLES[type]} AS {type}[])) {v}_({v})" for v in used)
     query = f"SELECT TRY({to_sql(left, columns)}), TRY({to_sql(right, columns)}), * FROM {samples}"
     for first, second, *values in run(query):
         if _disagree(first, second):

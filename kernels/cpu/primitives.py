@@ -1,36 +1,25 @@
 """What Numba lacks: checked integers, DuckDB's order on reals, atomics and bit counts."""
 
 from collections.abc import Callable
-from math import copysign, fabs, sqrt
+from math import copysign, cos, exp, fabs, isinf, isnan, log, log2, log10, pow, sin, sqrt, tanh
 from typing import Any
 
 from llvmlite import ir
-from numba import float64, int64, types, uint64
+from numba import float64, int64, types, uint32, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy import rint, trunc
+from numpy import ceil, floor, fmod, rint, trunc
 
 from gbstore.kernels.arrays import Array
-from gbstore.kernels.cpu.jit import inlined
+from gbstore.kernels.cpu.jit import inlined, kernel
 
+# What generated code may call.
 __all__ = [
-    *("absolute_exact", "add_exact", "ceil", "cos", "divide_complex", "divide_exact", "equal", "exp", "fabs"),
-    *(
-        "float64",
-        "floor",
-        "fmod",
-        "greatest",
-        "inlined",
-        "int64",
-        "isinf",
-        "isnan",
-        "kernel",
-        "least",
-        "less",
-    ),
-    *("log", "log2", "log10", "magnitude", "multiply_exact", "pow", "remainder_exact", "round_away"),
-    *("round_exact", "sign", "sin", "span", "sqrt", "subtract_exact", "tanh", "uint32", "uint64"),
-]
+    "absolute_exact", "add_exact", "ceil", "cos", "divide_complex", "divide_exact", "equal", "exp", "fabs",
+    "float64", "floor", "fmod", "greatest", "inlined", "int64", "isinf", "isnan", "kernel", "least", "less",
+    "log", "log2", "log10", "magnitude", "multiply_exact", "pow", "remainder_exact", "round_away",
+    "round_exact", "sign", "sin", "span", "sqrt", "subtract_exact", "tanh", "uint32", "uint64",
+]  # fmt: skip
 
 _typed: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 

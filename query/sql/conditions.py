@@ -34,7 +34,7 @@ def conditions_on(
         return [], False
     alone = tables.find(",", "join") == len(tables)
     found = [_condition(test, alias, alone, parameters) for test in where.split("and")]
-    return [condition for condition in found if condition], all(found)
+    return [condition for condition in found if condition], all(found) and where.key(len(where) - 1) != "and"
 
 
 def _condition(test: Span, alias: str, alone: bool, parameters: dict[str, Any]) -> Condition | None:

@@ -10,8 +10,9 @@ from gbstore.query.plan.nodes import Query, Table
 from gbstore.query.runner import Runner
 from gbstore.query.sql import definitions, exports, guards, settings
 from gbstore.query.sql.ctes import parse_with
+from gbstore.query.sql.places import relocated
 from gbstore.query.sql.tokens import Script, Span
-from gbstore.query.sql.translator import Translator, may_hold_calls, relocated
+from gbstore.query.sql.translator import Translator, may_hold_calls
 from gbstore.query.sql.writes import Write, find_target
 from gbstore.storage.sql import quote
 

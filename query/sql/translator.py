@@ -17,6 +17,7 @@ from gbstore.query.sql import constants
 from gbstore.query.sql.conditions import CLAUSES, conditions_on
 from gbstore.query.sql.ctes import Cte, Scope, is_volatile, lookup, parse_with
 from gbstore.query.sql.plain_products import recognise_product
+from gbstore.query.sql.places import relocated
 from gbstore.query.sql.tokens import PARAMETER, QUOTED, STRING, WORD, Span
 from gbstore.storage import formats
 from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, ENTRIES, StoredObject
@@ -152,7 +153,7 @@ class Translator:
             or any(len(item) != 1 or item.at(0).kind != WORD and item.key() != "*" for item in picked)
         ):
             return None
-        if where.cut(1).find(*CLAUSES) < len(where) - 1:
+        if len(where) == 1 or where.cut(1).find(*CLAUSES) < len(where) - 1:
             return None
         if self.is_call(source, 0) and source.past(1) == len(source):
             conditions, whole = conditions_on(span, from_at, source.at(0).text, self.session.parameters)
@@ -258,7 +259,8 @@ class Translator:
             if not isinstance(path, str):
                 raise span.error("a parameter gives a value, and cannot stand for a table; use db.register")
             return formats.read_typed(self.session, path)
-        if span.is_query:
+        aliased = span.key() == "(" and span.key(span.past(0)) not in CLAUSES and span.past(0) < len(span)
+        if span.is_query and not aliased:
             return self.query(span, scope)
         if not (span.key() == "(" or (name and rest.key() == "(")):
             raise span.error(f"{span.label} is not a table, a call or a query in brackets")
@@ -415,25 +417,6 @@ class Translator:
         naming = () if has_alias or prefixed else (f" AS {quote(alias)}",)
         edits.changes.append((span.start + position, span.start + stop, (table, *naming)))
         return stop
-
-
-def relocated(error: Exception, span: Span) -> Exception:
-    """DuckDB points into the text that it was given. This points at the same word of the user's."""
-    message, marker, excerpt = str(error).rpartition("\n\nLINE ")
-    lines = excerpt.split("\n")
-    if not marker or len(lines) < 2 or "^" not in lines[1]:
-        return error
-    line = "LINE " + lines[0]
-    marked = line[lines[1].index("^") :].removesuffix("...")
-    if not marked.strip():
-        return type(error)(message + span.place(len(span)))
-
-    def agreement(position: int) -> int:
-        own = span.script.source[span.at(position).start :][: len(marked)]
-        return next((n for n, (a, b) in enumerate(zip(own, marked, strict=False)) if a != b), len(own))
-
-    best = max(range(len(span)), key=agreement)
-    return type(error)(message + (span.place(best) if agreement(best) else ""))
 
 
 @dataclass(frozen=True)
