@@ -45,7 +45,8 @@ def scipy_bfs(csr, source):
 
 
 def networkit_search(kind, graph, source):
-    return kind(graph, source, storePaths=False).run().getDistances(asarray=True)
+    search = kind(graph, source, storePaths=False).run()
+    return np.array(search.getDistances(asarray=True))
 
 
 def suitesparse_square(matrix, semiring):

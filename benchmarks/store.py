@@ -80,7 +80,9 @@ def _neighbours(report, paths, sample):
         lookups = {
             "gbstore": lambda v: db.sql("SELECT j FROM g.adjacency WHERE i = ?", [v]).to_arrow(),
             "Ladybug": lambda v: connection.execute(cypher.format(v)).get_as_arrow(),
-            "Ladybug with a parameter": lambda v: connection.execute(cypher.format("$v"), {"v": v}).get_as_arrow(),
+            "Ladybug with a parameter": lambda v: connection.execute(
+                cypher.format("$v"), {"v": v}
+            ).get_as_arrow(),
         }
 
         def check(name, tables):
@@ -88,11 +90,16 @@ def _neighbours(report, paths, sample):
 
         times = race({name: lambda f=f: [f(v) for v in chosen] for name, f in lookups.items()}, 5, check)
     times["Ladybug"] = min(times["Ladybug"], times.pop("Ladybug with a parameter"))
-    report.against_peers("the neighbours of one vertex", {name: t / len(chosen) for name, t in times.items()}, 1)
+    report.against_peers(
+        "the neighbours of one vertex", {name: t / len(chosen) for name, t in times.items()}, 1
+    )
 
 
 def _plain_lookup(report, folder):
-    sql, table = "SELECT name FROM t WHERE id = ?", "CREATE TABLE t AS SELECT range AS id, 'n' || id AS name FROM range(100000)"
+    sql, table = (
+        "SELECT name FROM t WHERE id = ?",
+        "CREATE TABLE t AS SELECT range AS id, 'n' || id AS name FROM range(100000)",
+    )
     with gbstore.connect(folder / "ours.db") as db, duckdb.connect(folder / "theirs.db") as plain:
         db.sql(table)
         plain.execute(table)
@@ -115,15 +122,21 @@ def _small_writes(report, path, sample, load):
             # Half of the new edges lead to new vertices, so that the answer shows them.
             ends = np.append(random.integers(0, sample.n, 50), random.integers(sample.n, 2**40, 50)).tolist()
             insert = "INSERT INTO g.edges (src, dst) SELECT $1, unnest($2) RETURNING edge"
-            seconds, (added, found) = once(lambda ends=ends, sql=insert: (db.sql(sql, [source, ends]).to_numpy(), search()))
+            seconds, (added, found) = once(
+                lambda ends=ends, sql=insert: (db.sql(sql, [source, ends]).to_numpy(), search())
+            )
             assert found.num_rows >= reached + 50
             best["inserting"] = min(seconds, best.get("inserting", seconds))
             delete = "DELETE FROM g.edges WHERE edge IN (SELECT unnest(?))"
-            seconds, (_, found) = once(lambda added=added, sql=delete: (db.sql(sql, [added["edge"].tolist()]), search()))
+            seconds, (_, found) = once(
+                lambda added=added, sql=delete: (db.sql(sql, [added["edge"].tolist()]), search())
+            )
             assert found.num_rows == reached
             best["deleting"] = min(seconds, best.get("deleting", seconds))
     for verb, seconds in best.items():
-        report.bounded(f"{verb} 100 edges, then BFS ÷ the load", f"{shown(seconds)}, {shown(load)}", seconds / load, 0.1)
+        report.bounded(
+            f"{verb} 100 edges, then BFS ÷ the load", f"{shown(seconds)}, {shown(load)}", seconds / load, 0.1
+        )
 
 
 def hypergraph_load(report):
@@ -136,7 +149,9 @@ def hypergraph_load(report):
             return seconds
 
     small, large = min(load(500_000) for _ in range(3)), min(load(5_000_000) for _ in range(2))
-    report.bounded("loading 5 million hyperedges ÷ half a million", f"{shown(large)}, {shown(small)}", large / small, 13)
+    report.bounded(
+        "loading 5 million hyperedges ÷ half a million", f"{shown(large)}, {shown(small)}", large / small, 13
+    )
 
 
 PARTS = {"database": database, "hypergraph_load": hypergraph_load}

@@ -10,6 +10,7 @@ from gbstore.query.plan.graph import Graph
 from gbstore.query.plan.nodes import (
     Axis,
     Combine,
+    External,
     Output,
     Plan,
     Query,
@@ -58,6 +59,8 @@ def stored_matrix(session: Session, stored: StoredObject, part: str = ENTRIES) -
         return stored_graph(session, stored).adjacency("plus", None)
     if part in stored.parts or stored.external:
         table, label = table_named(session, stored.sql(session, part)), stored.label(part)
+        if stored.external:
+            table = External(table.parts, table.columns, bare=True, owner=stored)
         scan = Scan(table, table.columns[0], table.columns[1], table.columns[2], label)
         rows, columns = (
             Axis.of(RangeKeys(*b)) if (b := stored.bounds(k)) else a

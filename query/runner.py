@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from gbstore.errors import DataError, Error, OperationalError
+from gbstore.kernels.gpu.device import has_device
 from gbstore.query.answer import Answer, ask, text_answer
 from gbstore.query.binder import Binder
 from gbstore.query.engines.base import CUPY, DUCKDB, NUMBA, Engine
@@ -15,17 +16,19 @@ from gbstore.query.engines.executor import Executor, Impatient, Measure
 from gbstore.query.engines.kernel import KernelEngine
 from gbstore.query.engines.relational import DuckDbEngine
 from gbstore.query.explain import explain
-from gbstore.query.plan.nodes import Node, Output, Table, rewrite, shared_nodes
+from gbstore.query.plan.nodes import Fused, Node, Output, Product, Table, rewrite, shared_nodes, walk
 from gbstore.query.rules import optimise
 from gbstore.query.rules.choose_engines import Choice, choose, force
 from gbstore.query.rules.context import Context
 from gbstore.query.rules.estimates import Estimator
 from gbstore.query.rules.fuse_product import streamed
-from gbstore.storage.duckdb_errors import OVERFLOW
+from gbstore.storage.duckdb_errors import DIVISION_BY_ZERO, OVERFLOW
 from gbstore.storage.session import Session
 
 Outcome = TypeVar("Outcome")
 AUTO = "auto"
+# About a second of work for the CPU, which is what starting CUDA and compiling for it take.
+GPU_FLOPS = 5e8
 
 
 @dataclass
@@ -81,9 +84,9 @@ class Runner:
 
             return KernelEngine(self.session, CpuBackend(self.session.workers))
         if name == CUPY:
-            from gbstore.kernels.gpu.device import start_gpu
+            from gbstore.kernels.gpu.backend import GpuBackend
 
-            return KernelEngine(self.session, start_gpu(self.session.workers))
+            return KernelEngine(self.session, GpuBackend(self.session.workers))
         from gbstore.query.engines.spark import SparkEngine
 
         return SparkEngine(self.session, self.settings.spark_master, self.settings.spark_staging)
@@ -96,6 +99,8 @@ class Runner:
         roots = _stream_results(roots)
         if self.settings.engine != AUTO:
             return force(roots, self.settings.engine)
+        if kernels == CUPY and not _suits_gpu(roots, context.estimate):
+            kernels = NUMBA
         return choose(self.session, roots, context.estimate, credit, kernels)
 
     def run(
@@ -108,7 +113,7 @@ class Runner:
         """Calls `use` with the planned tables. Under `auto`, a plan that turns out badly gives way to another."""
         roots: list[Node] = list(tables)
         rules, credit = self.settings.graph_optimizer, self._credit
-        kernels: str | None = NUMBA
+        kernels: str | None = CUPY
         while True:
             context = Context(Estimator(self.session), set(self.fired))
             choice = self._plan(roots, context, rules, kernels, credit)
@@ -126,10 +131,9 @@ class Runner:
                 continue
             except MemoryError as error:
                 if self.settings.engine != AUTO or kernels is None or executor.failure:
-                    raise OperationalError(
-                        f"out of memory: {error}; raise it, or SET engine = 'duckdb', which spills"
-                    ) from None
-                kernels = None
+                    advice = "SET engine = 'duckdb' runs it in pieces on disk"
+                    raise OperationalError(f"out of memory: {error}; {advice}") from None
+                kernels = NUMBA if CUPY in choice.placement.values() else None
                 continue
             except DataError as error:
                 # Another order of products may overflow where the user's does not.
@@ -180,6 +184,13 @@ class Runner:
         )
 
 
+def _suits_gpu(roots: list[Node], estimate: Estimator) -> bool:
+    """Large products do, unless the query also has algorithms, whose fused kernels are the CPU's."""
+    found = list(walk(*roots))
+    flops = sum(estimate.flops(node) for node in found if isinstance(node, Product))
+    return flops > GPU_FLOPS and not any(isinstance(node, Fused) for node in found) and has_device()
+
+
 def _translated(executor: Executor, work: Callable[[], Outcome]) -> Outcome:
     """Kernels raise Python's own errors, and DuckDB wraps those that come from a stream."""
     try:
@@ -192,7 +203,11 @@ def _translated(executor: Executor, work: Callable[[], Outcome]) -> Outcome:
     except OverflowError:
         raise DataError(OVERFLOW) from None
     except ZeroDivisionError:
-        raise DataError("division by zero in an integer // or %") from None
+        raise DataError(DIVISION_BY_ZERO) from None
+    except Exception as error:
+        if type(error).__module__.startswith("cupy") and not isinstance(error, MemoryError):
+            raise OperationalError(f"the GPU failed: {error}") from None
+        raise
 
 
 def _stream_results(roots: list[Node]) -> list[Node]:

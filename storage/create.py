@@ -81,10 +81,13 @@ def axis_keys(session: Session, stored: StoredObject, key: str) -> str:
 
 def summary(session: Session, stored: StoredObject) -> str:
     def count(role: str) -> str:
+        # An external matrix may be far too large to scan for a listing.
+        if stored.external and stored.options.get("dup"):
+            return "CAST(NULL AS BIGINT)"
         return f"(SELECT count(*) FROM {stored.sql(session, role)})"
 
     def length(key: str) -> str:
-        if key == "j" and stored.kind == VECTOR:
+        if (key == "j" and stored.kind == VECTOR) or (stored.external and not stored.bounds(key)):
             return "CAST(NULL AS BIGINT)"
         if bounds := stored.bounds(key):
             return f"CAST({bounds[1] - bounds[0] + 1} AS BIGINT)"

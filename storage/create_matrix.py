@@ -46,12 +46,12 @@ def create_matrix(
         if field.name in bounds:
             _check_bounds(session, source, field, bounds[field.name])
     if options.get("external"):
+        # Nothing reads the files through: each query checks them for repeats, on its own engine.
+        files = {"files": source.implied["files"], "columns": {role: c.name for role, c in chosen.items()}}
         stored = objects.register(
-            session, name, kind, {**bounds, "external": True, "dup": options.get("dup")}
+            session, name, kind, {**bounds, **files, "external": True, "dup": options.get("dup")}
         )
-        rows, _ = combine_repeats(
-            session, source.select(fields), keys, fields[-1], options.get("dup"), source.label
-        )
+        rows, _ = combine_repeats(session, source.select(fields), keys, fields[-1], options.get("dup"), "")
         session.run(f"CREATE VIEW {stored.sql(session, ENTRIES)} AS {rows}")
         return stored, chosen
     listed = {key: axis for key, axis in axes.items() if isinstance(axis, str) and key not in bounds}

@@ -6,6 +6,7 @@ from gbstore import errors
 from gbstore.storage.sql import ERROR_MARK
 
 ABORTED = "the transaction is aborted after an earlier error; ROLLBACK to go on"
+DIVISION_BY_ZERO = "division by zero in an integer // or %"
 OVERFLOW = "integer overflow: a result does not fit in 64 bits; cast the values to DOUBLE"
 
 _CLASSES: tuple[tuple[type[Exception], type[errors.Error]], ...] = (

@@ -129,3 +129,20 @@ FUNCTIONS = (
 OVERLOADS: dict[str, list[Function]] = {}
 for _function in FUNCTIONS:
     OVERLOADS.setdefault(_function.name, []).append(_function)
+
+# Where Spark's meaning differs from DuckDB's: SQL in DuckDB's syntax that means the same on Spark.
+_INFINITY, _NAN = "CAST('Infinity' AS DOUBLE)", "CAST('NaN' AS DOUBLE)"
+_ROUNDED = "CASE WHEN abs({{0}}) < 1e17 THEN CAST({0}({{0}}) AS DOUBLE) ELSE {{0}} END"
+_LOGARITHM = (
+    f"CASE WHEN {{{{0}}}} > 0 THEN {{0}}({{{{0}}}}) WHEN {{{{0}}}} = 0 THEN -{_INFINITY} ELSE {_NAN} END"
+)
+ON_SPARK = {
+    ("/", _RR): f"coalesce(try_divide({{0}}, {{1}}), {{0}} * {_INFINITY})",
+    ("%", _RR): f"coalesce(try_mod({{0}}, {{1}}), {_NAN})",
+    ("//", _II): "div({0}, {1})",
+    ("xor", _II): "(({0} | {1}) & ~({0} & {1}))",
+    ("isinf", (_R,)): f"(abs({{0}}) = {_INFINITY})",
+    (_I, (_R,)): "CAST(rint({0}) AS BIGINT)",
+    **{(name, (_R,)): _ROUNDED.format(name) for name in ("floor", "ceil")},
+    **{(name, (_R,)): _LOGARITHM.format(name) for name in ("ln", "log2", "log10")},
+}

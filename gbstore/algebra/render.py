@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from gbstore.algebra import types
 from gbstore.algebra.expressions import Call, Constant, Expression, Variable
-from gbstore.algebra.functions import Function
+from gbstore.algebra.functions import ON_SPARK, Function
 from gbstore.algebra.operators import Monoid
 from gbstore.errors import ProgrammingError
 
@@ -17,11 +17,12 @@ def text_literal(text: str) -> str:
     return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
 
 
-def to_sql(expression: Expression, columns: Mapping[str, str]) -> str:
+def to_sql(expression: Expression, columns: Mapping[str, str], spark: bool = False) -> str:
     def leaf(part: Expression) -> str:
         return columns[part.name] if isinstance(part, Variable) else _sql_constant(part)
 
-    return _render(expression, lambda function: function.sql, leaf)
+    overrides = ON_SPARK if spark else {}
+    return _render(expression, lambda f: overrides.get((f.name, f.parameters), f.sql), leaf)
 
 
 def to_kernel(expression: Expression, constants: list[Constant], cuda: bool) -> str:
@@ -84,9 +85,24 @@ _AGGREGATES = {
 }
 
 
-def aggregate_sql(add: Monoid, value: str) -> str:
+# None leaves the monoid to the general fold.
+_SPARK_AGGREGATES = {
+    ("plus", types.INTEGER): "CAST(sum(CAST({0} AS DECIMAL(38, 0))) AS BIGINT)",
+    ("times", types.INTEGER): None,
+    ("times", types.REAL): None,
+}
+
+
+def aggregate_sql(add: Monoid, value: str, spark: bool = False) -> str:
     """⊕ over a group, as a SQL aggregate."""
-    template = _AGGREGATES.get((add.name or "", add.type)) or _AGGREGATES.get((add.name or "", None))
+    templates = {**_AGGREGATES, **_SPARK_AGGREGATES} if spark else _AGGREGATES
+    template = templates.get((add.name or "", add.type)) or templates.get((add.name or "", None))
     if template:
         return template.format(value)
-    return f"list_reduce(list({value}), lambda x, y: {to_sql(add.combine, {'x': 'x', 'y': 'y'})})"
+    combine = to_sql(add.combine, {"x": "x", "y": "y"}, spark)
+    if spark:
+        step = f"(x, y) -> CASE WHEN x IS NULL THEN y ELSE {combine} END"
+        folded = f"aggregate(list({value}), CAST(NULL AS {add.type}), {step})"
+        exact = (add.name, add.type) == ("times", types.INTEGER)
+        return f"CASE WHEN bool_or({value} = 0) THEN 0 ELSE {folded} END" if exact else folded
+    return f"list_reduce(list({value}), lambda x, y: {combine})"

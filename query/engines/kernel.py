@@ -188,7 +188,7 @@ class KernelEngine(Engine):
             layout = replace(layout, values=None)
         if isinstance(node, nodes.Scan) and table and (arrow := _as_it_is(node, table)) is not None:
             return build_index(session, arrow, layout)
-        return self._fetch(lowering.read_leaf(session, node, table and table.sql(session)), layout)
+        return self._fetch(lowering.read_leaf(session, node, table.sql(session) if table else None), layout)
 
     def _fetch(self, triples: str, layout: Layout) -> Index:
         relation, batches, size = self.session.relation(layout.outward(triples)), [], 0

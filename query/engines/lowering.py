@@ -1,6 +1,6 @@
 """Each node as one SELECT for i, j, v over its children's: a product is a join, then a group by ⊕.
 
-The text is DuckDB's dialect. A unit axis has the key 0.
+The text is in DuckDB's syntax, with Spark's functions in the few places where they differ. A unit axis has the key 0.
 """
 
 from gbstore.algebra.expressions import Expression
@@ -68,51 +68,50 @@ def _same_place(shape: nodes.Shape, i: str, j: str, other: str) -> str:
     return " AND ".join(tests) or f"{i} = {other}.i"
 
 
-def _sql(expression: Expression, i: str = "a.i", j: str = "a.j", k: str = "") -> str:
-    return to_sql(expression, {"x": "a.v", "y": "b.v", "i": i, "j": j, "k": k})
+def _scalar(spark: bool, expression: Expression, j: str = "a.j", k: str = "") -> str:
+    return to_sql(expression, {"x": "a.v", "y": "b.v", "i": "a.i", "j": j, "k": k}, spark)
 
 
 def _joining(complement: bool) -> str:
     return "ANTI JOIN" if complement else "SEMI JOIN"
 
 
-def lower(node: Plan, a: str, b: str = "", mask: str = "") -> str:
+def lower(spark: bool, node: Plan, a: str, b: str = "", mask: str = "") -> str:
     match node:
         case nodes.Transpose():
             return f"SELECT a.j AS i, a.i AS j, a.v FROM ({a}) AS a"
         case nodes.Mirror():
             return mirror(f"SELECT i, j, v FROM ({a}) AS a")
         case nodes.Combine(add=add) if add:
-            return f"SELECT i, j, {aggregate_sql(add, 'v')} AS v FROM ({a}) AS a GROUP BY i, j"
+            return f"SELECT i, j, {aggregate_sql(add, 'v', spark)} AS v FROM ({a}) AS a GROUP BY i, j"
         case nodes.Product():
-            return _product(node, a, b, mask)
+            return _product(spark, node, a, b, mask)
         case nodes.Union():
             i, j = "coalesce(a.i, b.i)", "coalesce(a.j, b.j)"
-            v = f"CASE WHEN a.i IS NULL THEN b.v WHEN b.i IS NULL THEN a.v ELSE {_sql(node.operator)} END"
+            v = f"CASE WHEN a.i IS NULL THEN b.v WHEN b.i IS NULL THEN a.v ELSE {_scalar(spark, node.operator)} END"
             on = _same_place(node.shape, "a.i", "a.j", "b")
             return f"SELECT {i} AS i, {j} AS j, {v} AS v FROM ({a}) AS a FULL JOIN ({b}) AS b ON {on}"
         case nodes.Intersect():
             on = _same_place(node.shape, "a.i", "a.j", "b")
-            return f"SELECT a.i, a.j, {_sql(node.operator)} AS v FROM ({a}) AS a JOIN ({b}) AS b ON {on}"
+            return f"SELECT a.i, a.j, {_scalar(spark, node.operator)} AS v FROM ({a}) AS a JOIN ({b}) AS b ON {on}"
         case nodes.Mask():
             on = _same_place(node.shape, "a.i", "a.j", "b")
             return f"SELECT a.i, a.j, a.v FROM ({a}) AS a {_joining(node.complement)} ({b}) AS b ON {on}"
         case nodes.Restrict():
             return f"SELECT a.i, a.j, a.v FROM ({a}) AS a SEMI JOIN ({b}) AS b ON a.i = b.i"
         case nodes.Map():
-            return f"SELECT a.i, a.j, {_sql(node.expression)} AS v FROM ({a}) AS a"
+            return f"SELECT a.i, a.j, {_scalar(spark, node.expression)} AS v FROM ({a}) AS a"
         case nodes.Filter():
-            return f"SELECT a.i, a.j, a.v FROM ({a}) AS a WHERE {_sql(node.expression)}"
+            return f"SELECT a.i, a.j, a.v FROM ({a}) AS a WHERE {_scalar(spark, node.expression)}"
         case nodes.Reduce(whole=True):
-            return f"SELECT {ZERO} AS i, {ZERO} AS j, {aggregate_sql(node.add, 'v')} AS v FROM ({a}) AS a HAVING count(*) > 0"
+            total = aggregate_sql(node.add, "v", spark)
+            return f"SELECT {ZERO} AS i, {ZERO} AS j, {total} AS v FROM ({a}) AS a HAVING count(*) > 0"
         case nodes.Reduce():
-            return f"SELECT i, {ZERO} AS j, {aggregate_sql(node.add, 'v')} AS v FROM ({a}) AS a GROUP BY i"
+            return f"SELECT i, {ZERO} AS j, {aggregate_sql(node.add, 'v', spark)} AS v FROM ({a}) AS a GROUP BY i"
         case nodes.Kronecker():
             outer, inner = node.a.shape, node.b.shape
             i, j = _block_key("i", outer.rows, inner.rows), _block_key("j", outer.columns, inner.columns)
-            return (
-                f"SELECT {i} AS i, {j} AS j, {_sql(node.operator)} AS v FROM ({a}) AS a CROSS JOIN ({b}) AS b"
-            )
+            return f"SELECT {i} AS i, {j} AS j, {_scalar(spark, node.operator)} AS v FROM ({a}) AS a CROSS JOIN ({b}) AS b"
         case nodes.Diagonal():
             return f"SELECT a.i, a.i AS j, a.v FROM ({a}) AS a"
         case nodes.Indicator():
@@ -121,16 +120,16 @@ def lower(node: Plan, a: str, b: str = "", mask: str = "") -> str:
     return a
 
 
-def _product(node: nodes.Product, a: str, b: str, mask: str) -> str:
+def _product(spark: bool, node: nodes.Product, a: str, b: str, mask: str) -> str:
     joined = f"({a}) AS a JOIN ({b}) AS b ON a.j = b.i"
     if node.mask:
         joined += (
             f" {_joining(node.complement)} ({mask}) AS m ON {_same_place(node.shape, 'a.i', 'b.j', 'm')}"
         )
-    terms = f"SELECT a.i, b.j, {_sql(node.semiring.multiply, j='b.j', k='a.j')} AS v FROM {joined}"
+    terms = f"SELECT a.i, b.j, {_scalar(spark, node.semiring.multiply, j='b.j', k='a.j')} AS v FROM {joined}"
     if isinstance(node.a, nodes.Diagonal) or isinstance(node.b, nodes.Diagonal):
         return terms
-    return f"SELECT i, j, {aggregate_sql(node.semiring.add, 'v')} AS v FROM ({terms}) AS terms GROUP BY i, j"
+    return f"SELECT i, j, {aggregate_sql(node.semiring.add, 'v', spark)} AS v FROM ({terms}) AS terms GROUP BY i, j"
 
 
 def _block_key(key: str, outer: Axis, inner: Axis) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from gbstore.algebra import types
 from gbstore.errors import DataError
 from gbstore.query.engines import lowering
-from gbstore.query.engines.base import DUCKDB, Engine, Rows, Stream, layout_of
+from gbstore.query.engines.base import DUCKDB, SPARK, Engine, Rows, Stream, layout_of
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Output, Plan, Shape
 from gbstore.storage.create_matrix import repeated_entry
@@ -49,7 +49,7 @@ class RelationalEngine(Engine):
             return rows
         if isinstance(node, nodes.Mirror) or _may_fail_early(node):
             inputs = (self.hold(inputs[0], node.a.shape, briefly), *inputs[1:])  # type: ignore[attr-defined]
-        sql = lowering.lower(node, *(relation.sql for relation in inputs))
+        sql = lowering.lower(self.name == SPARK, node, *(relation.sql for relation in inputs))
         depth = max(relation.depth for relation in inputs) + (
             not isinstance(node, nodes.Transpose) or inputs[0].depth > 0
         )
@@ -86,7 +86,7 @@ class DuckDbEngine(RelationalEngine):
         return self.session.run(sql)
 
     def leaf(self, node: Plan, table: Rows | None) -> Relation:
-        sql = lowering.read_leaf(self.session, node, table and table.sql(self.session))
+        sql = lowering.read_leaf(self.session, node, table.sql(self.session) if table else None)
         if isinstance(node, nodes.Stored) and node.triples.v:
             self._require_values(node)
         relation = Relation(sql, int(table is not None), (table,))

@@ -201,6 +201,13 @@ class Query(Table):
 
 
 @node
+class External(Query):
+    """The view over an external matrix's files, which an engine may read for itself."""
+
+    owner: StoredObject = field(kw_only=True)
+
+
+@node
 class Output(Table):
     """One row for each entry of the first matrix: its keys, then the value there of each matrix."""
 

@@ -16,8 +16,8 @@ from gbstore.query.runner import Runner
 from gbstore.query.sql import constants
 from gbstore.query.sql.conditions import CLAUSES, conditions_on
 from gbstore.query.sql.ctes import Cte, Scope, is_volatile, lookup, parse_with
-from gbstore.query.sql.plain_products import recognise_product
 from gbstore.query.sql.places import relocated
+from gbstore.query.sql.plain_products import recognise_product
 from gbstore.query.sql.tokens import PARAMETER, QUOTED, STRING, WORD, Span
 from gbstore.storage import formats
 from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, ENTRIES, StoredObject

@@ -50,9 +50,8 @@ def _annotated(request: Request, source: Source, note: bytes | None) -> Source:
             elif column and axis["keys"]:
                 listed = request.session.attach(pa.table({"k": keys.literal_keys(axis["keys"], types.TEXT)}))
                 axes[name] = f"SELECT CAST(k AS {types.key_type(column.type)}) FROM {listed}"  # type: ignore[assignment]
-        return replace(
-            source, axes=axes, implied=dict(found["implied"]) if found["kind"] == request.kind else {}
-        )
+        implied = dict(found["implied"]) if found["kind"] == request.kind else source.implied
+        return replace(source, axes=axes, implied=implied)
     except (ValueError, KeyError, TypeError, AttributeError, IndexError):
         raise DataError(f"{request.label}: its gbstore metadata is damaged") from None
 
@@ -74,6 +73,8 @@ def read_parquet(request: Request) -> Source:
         source = query_source(session, request.label, rows)
     except Error as error:
         raise DataError(f"{request.label} cannot be read as Parquet: {str(error).splitlines()[0]}") from None
+    if request.options.get("external"):
+        source = replace(source, implied={"files": pattern})
     metadata = f"parquet_kv_metadata({text_literal(glob.escape(paths[0]))})"
     note = session.value(f"SELECT value FROM {metadata} WHERE key = '{_NOTE}'") if len(paths) == 1 else None
     return _annotated(request, source, note)

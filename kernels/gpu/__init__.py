@@ -1,0 +1,1 @@
+"""The CUDA kernels. Only `device.find_cupy` imports CuPy."""
