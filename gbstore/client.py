@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import duckdb
 
 from gbstore.errors import InterfaceError, OperationalError, ProgrammingError
+from gbstore.interruption import interruptibly
 from gbstore.query import operands
 from gbstore.query.answer import Answer
 from gbstore.query.binder import PlacedError
@@ -15,7 +16,7 @@ from gbstore.query.lazy import Lazy, Scope
 from gbstore.query.operands import Bound
 from gbstore.query.plan.nodes import Table
 from gbstore.query.runner import Runner
-from gbstore.query.sql.statements import run_script
+from gbstore.query.sql.statements import statements_of
 from gbstore.storage.catalog import StoredObject
 from gbstore.storage.opening import close_session
 from gbstore.storage.session import Session
@@ -51,8 +52,8 @@ class Client:
         if not isinstance(text, str):
             raise ProgrammingError(f"SQL is text, not {type(text).__name__}")
         with self.turn():
-            for answer in run_script(self.runner, text, parameters):
-                each(answer)
+            for statement in statements_of(self.runner, text, parameters):
+                each(interruptibly(statement, self.interrupt))
 
     def bound(self, lazy: Lazy, work: Callable[[Bound, Scope], Outcome], writes: bool = False) -> Outcome:
         """Binds a Python expression, and works with it in one statement."""
@@ -62,7 +63,7 @@ class Client:
             return work(scope.bind(lazy), scope)
 
         with self.turn():
-            return self.runner.statement(statement, writes)
+            return interruptibly(lambda: self.runner.statement(statement, writes), self.interrupt)
 
     def table(self, lazy: Lazy, work: Callable[[Table], Outcome]) -> Outcome:
         def as_table(bound: Bound, scope: Scope) -> Outcome:

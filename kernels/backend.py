@@ -47,6 +47,10 @@ class Backend(ABC):
         """source[positions]"""
 
     @abstractmethod
+    def shift(self, positions: Array, start: int) -> Array:
+        """start + positions, in 64 bits."""
+
+    @abstractmethod
     def spread(self, source: Array, offsets: Array) -> Array:
         """source[r], once for each entry of row r."""
 

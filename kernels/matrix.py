@@ -17,7 +17,7 @@ class _Forms:
     by_axis: list[Csr | None]
     # Work spent so far for want of the missing orientation.
     wasted: int = 0
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: tuple[dict[str, Any], dict[str, Any]] = field(default_factory=lambda: ({}, {}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Sparse:
 
     @property
     def facts(self) -> dict[str, Any]:
-        """Room for statistics that hold in both orientations."""
-        return self._forms.facts
+        """Room for tuples of what kernels derive from the structure and weights, which last as long as those."""
+        return self._forms.facts[self._axis]
 
     def rows(self, transpose: Transposer) -> Csr:
         csr = self.ready
@@ -102,3 +102,5 @@ class Sparse:
         for csr in self._forms.by_axis:
             if csr is not None:
                 yield from csr.arrays
+        for facts in self._forms.facts:
+            yield from (part for fact in list(facts.values()) for part in fact if hasattr(part, "nbytes"))

@@ -6,7 +6,7 @@ Numba's threading layers either abort when two threads call them or do not survi
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
@@ -65,6 +65,8 @@ class Workers:
         except BaseException:
             wait([helper for helper in helpers if not helper.cancel()])
             raise
+        # A kernel that saw the flag has left its work unfinished.
+        self.check()
         return outcomes
 
     def _drain(
@@ -82,18 +84,6 @@ class Workers:
             raise
         finally:
             _inside.task = nested
-
-    def watch(self, work: Callable[[], Outcome]) -> Outcome:
-        """Runs a long loop that watches `stop` on another thread, so that Ctrl-C can reach this one."""
-        future: Future[Outcome] = _pool.submit(work)
-        try:
-            outcome = future.result()
-        except KeyboardInterrupt:
-            self.stop[0] = 1
-            wait([future])
-            raise
-        self.check()
-        return outcome
 
     def _parts(self, steps: int, most_steps: int) -> int:
         return max(1, min(steps // _LEAST_STEPS, 4 * self.threads), -(-steps // most_steps))

@@ -48,9 +48,13 @@ def positioned(runner: Runner, table: Table) -> tuple[Answer, tuple[int, ...]]:
         if axis.bounds:
             fields.append(f"t.{column.sql} - {axis.bounds[0]} AS {column.sql}")
         else:
-            fields.append(f"{column.name}s.n AS {column.sql}")
+            fields.append(f"{column.name}_axis.n AS {column.sql}")
             numbered = " JOIN (SELECT key, row_number() OVER (ORDER BY key) - 1 AS n FROM "
-            joins += [numbered, _keys(axis), f") AS {column.name}s ON {column.name}s.key = t.{column.sql}"]
+            joins += [
+                numbered,
+                _keys(axis),
+                f") AS {column.name}_axis ON {column.name}_axis.key = t.{column.sql}",
+            ]
     query = Query((f"SELECT {', '.join(fields)}, t.v FROM ", table, " AS t", *joins), ())
     return runner.answer(query), tuple(axes(runner, table, sizes_only=True))
 

@@ -168,7 +168,10 @@ def graph(session: Session, bound: Bound, label: str, directed: bool | None) -> 
 
 def stored_graph(session: Session, stored: StoredObject) -> Graph:
     vertices = StoredKeys(stored, VERTICES, types.key_type(stored.column(session, VERTICES, "vertex").type))
-    e_out, e_in = (stored_matrix(session, stored, part) for part in (E_OUT, E_IN))
+
+    def incidence() -> tuple[Plan, Plan]:
+        return stored_matrix(session, stored, E_OUT), stored_matrix(session, stored, E_IN)
+
     edges = stored.sql(session, EDGES)
     if stored.kind == GRAPH:
 
@@ -181,7 +184,9 @@ def stored_graph(session: Session, stored: StoredObject) -> Graph:
         def rows(weight: str | None, dup: str) -> Plan:
             return Stored(triples_of(session, stored, ADJACENCY, weight))
 
-        return Graph(stored.name, stored.directed, vertices, rows, None, edge_table, (e_out, e_in), stored)
+        return Graph(stored.name, stored.directed, vertices, rows, None, edge_table, incidence, stored)
+
+    e_out, e_in = incidence()
 
     def incident(weight: str | None, dup: str) -> Plan:
         """E_outᵀ dup.× E_in, or with a weight for each edge."""
@@ -201,7 +206,7 @@ def stored_graph(session: Session, stored: StoredObject) -> Graph:
         return product if stored.directed else algebra.off_diagonal(product)
 
     return Graph(
-        stored.name, stored.directed, vertices, hyper_rows, incident, None, (e_out, e_in), stored, hyper_links
+        stored.name, stored.directed, vertices, hyper_rows, incident, None, incidence, stored, hyper_links
     )
 
 

@@ -114,6 +114,7 @@ class Runner:
         roots: list[Node] = list(tables)
         rules, credit = self.settings.graph_optimizer, self._credit
         kernels: str | None = CUPY
+        memory_limit = self.session.environment.memory_limit
         while True:
             context = Context(Estimator(self.session), set(self.fired))
             choice = self._plan(roots, context, rules, kernels, credit)
@@ -145,7 +146,7 @@ class Runner:
                 raise
             finally:
                 executor.close()
-                self.session.shared.indexes.trim(self.session.environment.memory_limit)
+                self.session.shared.indexes.trim(memory_limit)
             self._credit = max(0.0, self._credit + min(choice.regret, time.perf_counter() - started))
             return outcome
 
@@ -212,6 +213,8 @@ def _translated(executor: Executor, work: Callable[[], Outcome]) -> Outcome:
 
 def _stream_results(roots: list[Node]) -> list[Node]:
     """A product that is a call's result goes out in blocks, so that it need not fit in memory."""
+    if not any(isinstance(node, Product) for node in walk(*roots)):
+        return roots
     shared = shared_nodes(*roots)
 
     def stream(node: Node, old: Node) -> Node:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -140,6 +140,10 @@ class StoredObject:
     def trigger(self, role: str, event: str) -> str:
         return f"gbstore_{self.id}_{role}_{event.lower()}"
 
+    @cached_property
+    def triggers(self) -> frozenset[str]:
+        return frozenset(self.trigger(table.role, event) for table in self.tables for event in EVENTS)
+
     def columns(self, session: Session, role: str) -> list[Column]:
         if role not in self._columns or self.external:
             try:
@@ -180,33 +184,49 @@ def new_stamp() -> str:
     return str(uuid.uuid4())
 
 
+@dataclass(frozen=True)
+class _Memo:
+    catalog: Catalog
+    # What the file looked like when the triggers were listed.
+    sign: object
+    triggers: frozenset[str]
+
+
+def _trigger_names(session: Session) -> frozenset[str]:
+    ours = f"database_name = {text_literal(session.database)}"
+    return frozenset(
+        name for (name,) in session.run(f"SELECT trigger_name FROM duckdb_triggers() WHERE {ours}")
+    )
+
+
 def read_catalog(session: Session) -> Catalog:
-    if not session.has_catalog:
-        return Catalog({})
-    # A table that plain DuckDB replaced has lost the triggers that keep its stamp true.
-    triggers = "SELECT list(trigger_name) FROM duckdb_triggers() WHERE database_name = " + text_literal(
-        session.database
-    )
-    rows = session.run(
-        f"SELECT *, ({triggers if session.path else 'NULL'}) FROM {session.internal('objects')}"
-    )
-    known: dict[StoredObject, StoredObject] = session.catalog_memo or {}
-    present = set(rows[0][-1] or ()) if rows else set()
-    found = []
-    for *fields, _ in rows:
-        stored = StoredObject(*fields)
+    memo: _Memo | None = session.catalog_memo
+    if not session.has_catalog or (memo and session.read_only):
+        return memo.catalog if memo else Catalog({})
+    rows = session.run(f"FROM {session.internal('objects')}")
+    found = [StoredObject(*row) for row in rows]
+    known = {stored: stored for stored in memo.catalog.objects.values()} if memo else {}
+    # A table that plain DuckDB replaced has lost the triggers that keep its stamp true. Listing them
+    # takes longer than a small query, so it is done only if something has changed.
+    sign, triggers = session.path and session.snapshot_sign, memo.triggers if memo else frozenset()
+    if session.path and not (
+        memo and sign and memo.sign == sign and all(stored in known for stored in found)
+    ):
+        triggers = _trigger_names(session)
+
+    def trusted(stored: StoredObject) -> StoredObject:
         if stored.kind not in KINDS:
             raise OperationalError(
                 f"the catalog is damaged: {stored.name} is of the unknown kind {stored.kind!r}"
             )
         stored = known.get(stored, stored)
-        if session.path and any(
-            stored.trigger(t.role, e) not in present for t in stored.tables for e in EVENTS
-        ):
-            stored = StoredObject(*fields[:4], new_stamp(), None, stored.last_edge)
-        found.append(stored)
-    session.catalog_memo = {stored: stored for stored in found}
-    return Catalog({fold(stored.name): stored for stored in found})
+        if not session.path or stored.triggers <= triggers:
+            return stored
+        return replace(stored, stamp=new_stamp(), checked=None, _columns={})
+
+    catalog = Catalog({fold(stored.name): trusted(stored) for stored in found})
+    session.catalog_memo = _Memo(catalog, sign, triggers)
+    return catalog
 
 
 def update_object(session: Session, stored: StoredObject, **assignments: str) -> None:

@@ -158,7 +158,12 @@ def drop(session: Session, stored: StoredObject) -> None:
         session.run(f"DROP TABLE IF EXISTS {name}")
     index_file.erase(session, stored)
     if stored.is_graph and not stored.options.get("borrows_schema") and _is_empty(session, stored.schema):
-        session.run(f"DROP SCHEMA IF EXISTS {session.qualified(stored.schema)}")
+        # To DuckDB, flights.flights could also be a schema inside the schema flights.
+        ambiguous = fold(stored.schema) == fold(session.database)
+        if session.environment.in_database or not ambiguous:
+            session.run(
+                f"DROP SCHEMA IF EXISTS {quote(stored.schema) if ambiguous else session.qualified(stored.schema)}"
+            )
     session.shared.indexes.forget(stored.id)
 
 

@@ -70,6 +70,8 @@ class Session:
         self.parameters: dict[str, Any] = {}
         self.has_catalog = True
         self.catalog_memo: Any = None
+        # What the file looked like just before this statement's own transaction began.
+        self.snapshot_sign: object = None
         self.registered: dict[str, Any] = {}
         self._atomic = False
         self._scratch: list[Callable[[], object]] = []
@@ -92,8 +94,6 @@ class Session:
         except (duckdb.Error, RuntimeError, OSError) as error:
             if isinstance(error, RecursionError):
                 raise
-            if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
-                raise KeyboardInterrupt from None
             raise translate(error) from None
 
     def _bound(self, sql: str) -> dict[str, Any] | None:
@@ -162,11 +162,13 @@ class Session:
             return
         if writes and self.read_only:
             raise OperationalError("the database is open read-only")
-        own = not self.in_transaction
+        # Nothing can change a read-only database, so there a statement needs no transaction of its own.
+        own = not (self.in_transaction or self.read_only)
         with self.shared.write_lock if writes and own else nullcontext():
             self._atomic = True
             try:
                 if own:
+                    self.snapshot_sign = self._sign()
                     self.guard(self.connection.begin)
                 yield
                 self._drop_scratch()
@@ -176,7 +178,16 @@ class Session:
                 self._undo(own, writes)
                 raise
             finally:
-                self._atomic = False
+                self._atomic, self.snapshot_sign = False, None
+
+    def _sign(self) -> object:
+        """Changes with any commit to the file, even one by plain DuckDB."""
+        found = []
+        for path in (self.path, f"{self.path}.wal") if self.path else ():
+            with suppress(OSError):
+                status = os.stat(str(path))
+                found.append((status.st_size, status.st_mtime_ns))
+        return self.shared.epoch, found
 
     def _drop_scratch(self) -> None:
         while self._scratch:

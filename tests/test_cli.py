@@ -71,7 +71,13 @@ def test_the_demo():
 
 @pytest.fixture
 def shell(tmp_path):
-    environment = {**os.environ, "HOME": str(tmp_path), "TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1"}
+    environment = {
+        **os.environ,
+        "HOME": str(tmp_path),
+        "TERM": "xterm",
+        "PROMPT_TOOLKIT_NO_CPR": "1",
+        "COLUMNS": "60",
+    }
     child = pexpect.spawn(
         sys.executable, ["-m", "gbstore"], env=environment, encoding="utf-8", timeout=60, dimensions=(30, 60)
     )

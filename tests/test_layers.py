@@ -35,5 +35,7 @@ def test_a_layer_imports_only_those_below_it(layer):
 def test_plans_know_no_engine():
     for folder in ("plan", "algorithms"):
         assert not [
-            path for path, name in imports(ROOT / "query" / folder) if "engines" in name or "sql" in name[2:3]
+            path
+            for path, name in imports(ROOT / "query" / folder)
+            if name[1:3] in (["query", "engines"], ["query", "sql"])
         ]

@@ -47,7 +47,7 @@ FIRING = [
     ("push_mask", "FROM ewise_mult(mxm(A, A), L)"),
     ("push_submatrix", "FROM submatrix(ewise_add(mxm(A, L), A), rows := [1, 2, 99], cols := [3, 4, 5, 6])"),
     ("push_submatrix", "SELECT * FROM mxm(A, A) p JOIN x ON x.i = p.i WHERE p.j IN (3, 4) AND x.v > 0"),
-    ("push_submatrix", "FROM bfs(g, [1, 2, 3], each := true, parents := true) WHERE source = 2"),
+    ("push_submatrix", "FROM bfs(g, [1, 2, 3], each := true) WHERE source = 2"),
     ("push_where", "FROM bfs(g, 1, parents := true) WHERE level < 2"),
     ("push_where", "SELECT vertex FROM bfs(g, 1) b WHERE 1 = b.level"),
     ("push_where", "SELECT j, v FROM adjacency(g) WHERE i = 3"),

@@ -12,7 +12,7 @@ ORDERED = "<ordered>"
 ANY = "<any>"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Function:
     name: str
     parameters: tuple[str, ...]

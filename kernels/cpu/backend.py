@@ -32,6 +32,11 @@ class CpuBackend(Backend):
         self.workers.each(structure.gather, self.workers.split(len(out)), source, positions, out)
         return out
 
+    def shift(self, positions: Array, start: int) -> Array:
+        out = allocate(len(positions), np.int64)
+        self.workers.each(structure.shift, self.workers.split(len(out)), positions, start, out)
+        return out
+
     def spread(self, source: Array, offsets: Array) -> Array:
         out = allocate(int(offsets[-1]), source.dtype)
         self.workers.each(structure.spread, self.workers.balance(offsets), source, offsets, out)

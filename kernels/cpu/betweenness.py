@@ -30,7 +30,7 @@ def centrality(backend: Backend, graph: Csr, sources: Array) -> Array:
         return scores
 
     shares = [sources[task::_TASKS].copy() for task in range(min(_TASKS, len(sources)))]
-    return sum(workers.watch(lambda: workers.map(accumulate, shares)), np.zeros(n))
+    return sum(workers.map(accumulate, shares), np.zeros(n))
 
 
 @kernel

@@ -5,12 +5,13 @@ import numpy as np
 from gbstore.kernels.arrays import Array, allocate, filled
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.cpu.jit import kernel
-from gbstore.kernels.cpu.primitives import lowest_bit, prefetch, span, uint64
+from gbstore.kernels.cpu.primitives import int64, lowest_bit, prefetch, span, uint32, uint64
 from gbstore.kernels.csr import Csr, offsets_of, stack
 from gbstore.kernels.matrix import Sparse
 
 # Pull wins once the frontier's edges outnumber a fifteenth of those not yet seen (Beamer, 2012).
 _PULL_SHARE = 15
+_SAMPLED = 1 << 12
 _SERIAL_EDGES = 1 << 15
 _EDGES_BETWEEN_CHECKS = 1 << 25
 
@@ -23,13 +24,15 @@ def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Ar
     queue = allocate(n + 1, np.uint32)
     queue[: len(sources)] = sources
     head, tail, depth, unseen = 0, len(sources), 0, out.size
-    edges = _count_edges(out.offsets, queue[:tail])
     # A parallel step scans every vertex, so it must have edges enough to pay for that.
     serial = max(_SERIAL_EDGES, n // 4)
     while head < tail and depth < max_hops:
         workers.check()
+        # The count only steers the search, so a sample of a large frontier will do.
+        stride = (tail - head) // _SAMPLED + 1
+        edges = stride * _count_edges(out.offsets, queue[head:tail:stride].copy())
         if edges < serial:
-            head, tail, depth, edges, spent = _push_levels(
+            head, tail, depth, spent = _push_levels(
                 out.offsets, out.columns, level, queue, head, tail, depth, max_hops, serial
             )
             unseen -= spent
@@ -51,7 +54,6 @@ def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Ar
         for (first, _), count in zip(ranges, counts, strict=True):
             queue[tail : tail + count] = found[first : first + count]
             tail += count
-        edges = _count_edges(out.offsets, queue[head:tail])
     return level
 
 
@@ -74,24 +76,30 @@ def _push_levels(
     depth: int,
     max_hops: int,
     most: int,
-) -> tuple[int, int, int, int, int]:
-    """Level after level on one thread, while the frontier has fewer than `most` edges."""
-    spent = edges = 0
-    while head < tail and depth < max_hops and edges < most and spent < _EDGES_BETWEEN_CHECKS:
+) -> tuple[int, int, int, int]:
+    """Level after level on one thread, while each has fewer than `most` edges or so."""
+    spent = expected = 0
+    near, far, back = uint64(8), uint64(16), uint64(tail)
+    while head < back and depth < max_hops and expected < most and spent < _EDGES_BETWEEN_CHECKS:
         depth += 1
-        end, edges = tail, 0
-        for position in range(uint64(head), uint64(end)):
+        end = back
+        for position in range(uint64(head), end):
+            if position + far < back:
+                prefetch(offsets, queue[position + far])
+                prefetch(level, queue[position + far])
+                prefetch(columns, offsets[queue[position + near]])
+            # Branch-free: every neighbour is written to the queue, and only a new one is kept.
+            # Read as unsigned, the -1 of a new one is above every depth.
             for p in span(offsets, queue[position]):
-                vertex = columns[p]
+                vertex = queue[back] = columns[p]
+                known = uint32(level[vertex])
+                level[vertex] = min(known, uint32(depth))
+                back += uint64(known >> 31)
                 spent += 1
-                if level[vertex] < 0:
-                    level[vertex], queue[uint64(tail)] = depth, vertex
-                    tail += 1
-                    start = offsets[vertex]
-                    prefetch(columns, start)
-                    edges += offsets[uint64(vertex) + uint64(1)] - start
-        head = end
-    return head, tail, depth, edges, spent
+        head, stride, expected = int64(end), int64(back - end) // 16 + 1, 0
+        for sample in range(head, int64(back), stride):
+            expected += stride * (offsets[queue[sample] + 1] - offsets[queue[sample]])
+    return head, int64(back), depth, spent
 
 
 @kernel
@@ -169,7 +177,7 @@ def levels_from_each(backend: Backend, graph: Sparse, starts: Csr, max_hops: int
         _search_words(out.offsets, out.columns, sources, max_hops, words, queues, level, backend.workers.stop)
         return stack([reached(backend, row) for row in level])
 
-    blocks = backend.workers.watch(lambda: backend.workers.map(batch, range(0, starts.height, 64)))
+    blocks = backend.workers.map(batch, range(0, starts.height, 64))
     return stack(blocks) if blocks else starts
 
 

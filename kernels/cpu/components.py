@@ -85,7 +85,8 @@ def strong(backend: Backend, graph: Sparse) -> Array:
     edges, n = graph.either, graph.height
     component, order = np.full(n, -1), np.full(n, -1)
     stacks, stop = np.empty((4, n), np.int64), backend.workers.stop
-    backend.workers.watch(lambda: _tarjan(edges.offsets, edges.columns, component, order, stacks, stop))
+    _tarjan(edges.offsets, edges.columns, component, order, stacks, stop)
+    backend.workers.check()
     return component
 
 

@@ -60,7 +60,8 @@ def _move(
     degree = np.bincount(graph.row_ids(), graph.values, minlength=n)
     state = degree, np.bincount(community, degree, minlength=n), np.full(n, -1.0), np.empty(n, np.int64)
     order, least = random.permutation(n), _LEAST_GAIN * degree.sum()
-    workers.watch(lambda: _sweep(graph.arrays, order, community, state, penalty, least, workers.stop))
+    _sweep(graph.arrays, order, community, state, penalty, least, workers.stop)
+    workers.check()
     return community
 
 

@@ -6,13 +6,16 @@ import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
-from gbstore.kernels.cpu.jit import kernel
-from gbstore.kernels.cpu.primitives import span, uint64
+from gbstore.kernels.cpu.jit import inlined, kernel
+from gbstore.kernels.cpu.primitives import uint64
 from gbstore.kernels.cpu.products import step
+from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
 
 # Fixed, so that the sums are taken in the same order with any number of threads.
 _TASKS = 8
+# Row r has r ones.
+_FIRST = np.tri(5, 4, -1).ravel()
 
 
 def ranks(
@@ -20,23 +23,29 @@ def ranks(
 ) -> tuple[Array, bool]:
     """The ranks, and whether they moved by less than `tolerance` in the last of at most `rounds` rounds."""
     into, n = backend.rows(graph.T), graph.height
-    if not n:
-        return np.empty(0), True
-    if into.uniform:
-        weights = np.empty(0)
-        sent = graph.ready.degrees() if graph.ready else np.bincount(into.columns, minlength=n)
-        sent = sent if into.values[0] else np.zeros(n, np.int64)
-    else:
-        weights = into.values.astype(np.float64, copy=False)
-        sent = np.bincount(into.columns, weights, minlength=n)
-    share, rank, offered, following = (allocate(n, np.float64) for _ in range(4))
-    dangling = _start(sent.astype(np.float64, copy=False), share, rank, offered)
-    work = into.offsets[:: max(1, n // 1024)] + 4 * np.arange(0, n + 1, max(1, n // 1024))
+    if not into.size:
+        return np.broadcast_to(teleport if rounds else 1 / max(n, 1), n).copy(), True
+    weights = np.empty(0) if into.uniform else into.values.astype(np.float64, copy=False)
+    if "pagerank" not in graph.facts:
+        graph.facts["pagerank"] = (_shares(graph, into, weights),)
+    [share] = graph.facts["pagerank"]
+    rank, offered, following = (allocate(n, np.float64) for _ in range(3))
+    dangling = _start(share, rank, offered)
+    stride = max(1, n // 1024)
+    work = into.offsets[::stride] + 4 * np.arange(0, n + 1, stride)
     parts = max(_TASKS, into.size >> 24) if into.size + n > 1 << 16 else 1
-    cuts = [*(np.searchsorted(work, np.arange(parts) * work[-1] // parts) * max(1, n // 1024)).tolist(), n]
+    cuts = [*(np.searchsorted(work, np.arange(parts) * work[-1] // parts) * stride).tolist(), n]
     ranges = list(zip(cuts, cuts[1:], strict=False))
-    for _ in range(rounds):
-        vectors = teleport, step(teleport), share, offered, rank, following
+    for left in range(rounds, 0, -1):
+        # With no tolerance to meet, only the last round's ranks are read.
+        vectors = (
+            teleport,
+            step(teleport),
+            share,
+            offered,
+            rank if tolerance or left == 1 else rank[:0],
+            following,
+        )
         restart = 1 - damping + damping * dangling
         sums = backend.workers.each(
             _round, ranges, into.offsets, into.columns, weights, vectors, damping, restart
@@ -48,14 +57,30 @@ def ranks(
     return rank, False
 
 
+def _shares(graph: Sparse, into: Csr, weights: Array) -> Array:
+    """What part of its rank each vertex offers for a unit of weight; 0 for one that has nowhere to send it."""
+    if len(weights) or not graph.ready:
+        sent = np.bincount(into.columns, weights if len(weights) else None, into.height)
+    else:
+        sent = graph.ready.degrees()
+    return np.divide(
+        1.0, sent, out=np.zeros(into.height), where=(sent > 0) & bool(len(weights) or into.values[0])
+    )
+
+
 @kernel
-def _start(sent: Array, share: Array, rank: Array, offered: Array) -> float:
-    dangling, each = 0, 1 / len(sent)
-    for vertex in range(len(sent)):
-        share[vertex] = 1 / sent[vertex] if sent[vertex] > 0 else 0.0
+def _start(share: Array, rank: Array, offered: Array) -> float:
+    dangling, each = 0, 1 / len(share)
+    for vertex in range(len(share)):
         rank[vertex], offered[vertex] = each, each * share[vertex]
-        dangling += sent[vertex] <= 0
+        dangling += share[vertex] == 0
     return dangling * each
+
+
+@inlined
+def _sum_of_four(offered: Array, sources: Array, p: Any) -> Any:
+    first = offered[sources[p]] + offered[sources[p + uint64(1)]]
+    return first + (offered[sources[p + uint64(2)]] + offered[sources[p + uint64(3)]])
 
 
 @kernel
@@ -63,7 +88,7 @@ def _round(
     first: int,
     last: int,
     offsets: Array,
-    rows: Array,
+    sources: Array,
     weights: Array,
     vectors: Any,
     damping: float,
@@ -71,25 +96,31 @@ def _round(
 ) -> tuple[float, float]:
     teleport, teleport_step, share, offered, rank, following = vectors
     change = dangling = 0.0
-    one, two, three, four = uint64(1), uint64(2), uint64(3), uint64(4)
+    one, two, three, four, size = uint64(1), uint64(2), uint64(3), uint64(4), uint64(len(sources))
     for vertex in range(uint64(first), uint64(last)):
-        total = 0.0
-        if len(weights):
-            for q in span(offsets, vertex):
-                total += offered[rows[q]] * weights[q]
+        total, p, end = 0.0, uint64(offsets[vertex]), uint64(offsets[vertex + one])
+        if len(weights) or end + four > size:
+            for q in range(p, end):
+                total += offered[sources[q]] * (weights[q] if len(weights) else 1.0)
         else:
-            # Four at a time, so that the additions do not wait for one another.
-            p, end = uint64(offsets[vertex]), uint64(offsets[vertex + one])
-            while p + four <= end:
-                total += (offered[rows[p]] + offered[rows[p + one]]) + (
-                    offered[rows[p + two]] + offered[rows[p + three]]
-                )
+            # Four at a time, so that the additions do not wait for one another. The last four are
+            # masked, since a loop of so few turns would be mispredicted.
+            while p + four + four < end:
+                total += _sum_of_four(offered, sources, p) + _sum_of_four(offered, sources, p + four)
+                p += four + four
+            if p + four < end:
+                total += _sum_of_four(offered, sources, p)
                 p += four
-            while p < end:
-                total += offered[rows[p]]
-                p += one
+            mask = (end - p) * four
+            total += (offered[sources[p]] * _FIRST[mask] + offered[sources[p + one]] * _FIRST[mask + one]) + (
+                offered[sources[p + two]] * _FIRST[mask + two]
+                + offered[sources[p + three]] * _FIRST[mask + three]
+            )
         value = damping * total + restart * teleport[vertex & teleport_step]
-        change += abs(value - rank[vertex])
-        dangling += value * (share[vertex] == 0)
-        rank[vertex], following[vertex] = value, value * share[vertex]
+        if len(rank):
+            change += abs(value - rank[vertex])
+            rank[vertex] = value
+        if share[vertex] == 0:
+            dangling += value
+        following[vertex] = value * share[vertex]
     return change, dangling

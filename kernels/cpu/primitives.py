@@ -193,6 +193,14 @@ def lowest_bit(_: Any, word: Any) -> Any:
 
 
 @_typed
+def count_bits(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return int64(uint64), generate
+
+
+@_typed
 def add_lengths(_: Any, x: Any, y: Any) -> Any:
     """x + y in x's type, checked if that is an integer."""
 

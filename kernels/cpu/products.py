@@ -78,8 +78,10 @@ def push(
         size = kernel(
             first, last, arguments, flops, hash_below, spaces.dense, spaces.table, (offsets, columns, values)
         )
-        kept = allocate(size, dtype)
-        kept[:] = values[:size]
+        kept = values[:size]
+        if 2 * size < bound:
+            kept = allocate(size, dtype)
+            kept[:] = values[:size]
         return finish(first, Csr(width, offsets, columns[:size], kept))
 
     blocks, wave = workers.balance(work, _BLOCK_FLOPS), 8 * workers.threads

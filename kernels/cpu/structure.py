@@ -14,6 +14,12 @@ def gather(first: int, last: int, source: Array, positions: Array, out: Array) -
 
 
 @kernel
+def shift(first: int, last: int, positions: Array, start: int, out: Array) -> None:
+    for p in range(uint64(first), uint64(last)):
+        out[p] = start + positions[p]
+
+
+@kernel
 def spread(first: int, last: int, source: Array, offsets: Array, out: Array) -> None:
     for row in range(first, last):
         value = source[row]

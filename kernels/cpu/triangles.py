@@ -1,14 +1,17 @@
 """Triangles of a simple undirected graph, with its vertices renumbered by degree."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.cpu.jit import kernel
-from gbstore.kernels.cpu.primitives import prefetch, span, uint64
+from gbstore.kernels.cpu.primitives import count_bits, prefetch, span, uint64
 from gbstore.kernels.csr import Csr, offsets_of
+
+_MOST_WORDS = 32
 
 
 def is_strictly_triangular(csr: Csr) -> bool:
@@ -35,14 +38,23 @@ def count(backend: Backend, graph: Csr, per_vertex: bool) -> Array:
     size = graph.size // 2
     up, down, starts = allocate(size, np.uint32), allocate(size + 1, np.uint32), allocate(size, np.int64)
     workers.each(_list_quieter, ranges, graph.offsets, graph.columns, rank, down_offsets, down)
-    _list_busier(down_offsets, down, up_offsets[:-1].copy(), up, starts)
+    cursors = up_offsets[:-1].copy()
+    _list_busier(down_offsets, down, cursors, up, starts)
+    # Most triangles have a hub, so each list's busiest vertices are also bits, met 64 at a time.
+    hubs, rest = (
+        np.zeros((n, 0 if per_vertex else min(_MOST_WORDS, size // max(n, 1))), np.uint64),
+        np.empty(n, np.int64),
+    )
+    workers.each(_set_bits, workers.balance(up_offsets), up_offsets, up, hubs, rest)
     spaces, tallies = threading.local(), []
 
     def close(vertices: tuple[int, int]) -> int:
         if not hasattr(spaces, "marks"):
             spaces.marks, spaces.tally = np.zeros(n, np.uint8), np.zeros(n if per_vertex else 0, np.int64)
             tallies.append(spaces.tally)
-        return _close(*vertices, (up_offsets, up, down_offsets, down, starts), spaces.marks, spaces.tally)
+        return _close(
+            *vertices, (up_offsets, up, down_offsets, down, starts, hubs, rest), spaces.marks, spaces.tally
+        )
 
     total = sum(workers.map(close, workers.balance(down_offsets, 1 << 17)))
     return np.sum(tallies, axis=0)[rank] if per_vertex else np.array([total], np.int64)
@@ -76,31 +88,49 @@ def _list_busier(down_offsets: Array, down: Array, cursors: Array, up: Array, pl
     """Transposing leaves each list in order. `places` records where v stands in the list of each u."""
     for v in range(len(cursors)):
         for p in span(down_offsets, v):
+            if p + uint64(8) < uint64(len(places)):
+                prefetch(up, cursors[down[p + uint64(8)]])
             place = places[p] = cursors[down[p]]
             up[uint64(place)], cursors[down[p]] = v, place + 1
 
 
 @kernel
-def _close(
-    first: int, last: int, lists: tuple[Array, Array, Array, Array, Array], marks: Array, tally: Array
-) -> int:
-    up_offsets, up, down_offsets, down, places = lists
-    total = 0
-    for v in range(first, last):
+def _set_bits(first: int, last: int, offsets: Array, up: Array, hubs: Array, rest: Array) -> None:
+    """`rest` gets the position at which each list leaves the hubs."""
+    for u in range(first, last):
+        p = offsets[u]
+        while p < offsets[u + 1] and up[p] < 64 * hubs.shape[1]:
+            hubs[u, up[p] >> 6] |= uint64(1) << uint64(up[p] & 63)
+            p += 1
+        rest[u] = p
+
+
+@kernel
+def _close(first: int, last: int, lists: Any, marks: Array, tally: Array) -> int:
+    up_offsets, up, down_offsets, down, places, hubs, rest = lists
+    total, width = 0, hubs.shape[1]
+    for v in range(uint64(first), uint64(last)):
+        words = uint64(min(width, int(v) // 64 + 1))
         for p in span(up_offsets, v):
             marks[up[p]] = 1
         for p in span(down_offsets, v):
-            if p + uint64(4) < uint64(len(places)):
-                prefetch(up, up_offsets[down[p + uint64(4)]])
+            if p + uint64(6) < uint64(len(places)):
+                ahead = down[p + uint64(6)]
+                prefetch(up, places[p + uint64(6)] - 1)
+                prefetch(rest, ahead)
+                for word in range(0, int(words), 8):
+                    prefetch(hubs, ahead * width + word)
             u, found = down[p], 0
             if len(tally):
-                for q in range(uint64(up_offsets[u]), uint64(places[p])):
+                for q in range(uint64(rest[u]), uint64(places[p])):
                     tally[up[q]] += marks[up[q]]
                     found += marks[up[q]]
                 tally[u] += found
                 tally[v] += found
             else:
-                for q in range(uint64(up_offsets[u]), uint64(places[p])):
+                for word in range(words):
+                    found += count_bits(hubs[u, word] & hubs[v, word])
+                for q in range(uint64(rest[u]), uint64(places[p])):
                     found += marks[up[q]]
             total += found
         for p in span(up_offsets, v):

@@ -37,6 +37,9 @@ class GpuBackend(Backend):
     def gather(self, source: Array, positions: Array) -> Array:
         return source[positions]
 
+    def shift(self, positions: Array, start: int) -> Array:
+        return positions.astype(np.int64) + start
+
     def spread(self, source: Array, offsets: Array) -> Array:
         return source[self.xp.searchsorted(offsets, self.xp.arange(int(offsets[-1])), "right") - 1]
 

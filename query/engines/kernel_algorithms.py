@@ -34,7 +34,7 @@ def _per_vertex(graph: Index, values: Array) -> Index:
 def _as_keys(ops: Elementwise, positions: Array, space: Space) -> tuple[Array, Space | None]:
     if types.is_label(space.type):
         return positions.astype(np.int64), space
-    return ops.backend.gather(ops.key_values(space), positions), None
+    return ops.keys_at(space, positions), None
 
 
 def _named(ops: Elementwise, graph: Index, positions: Array) -> Index:

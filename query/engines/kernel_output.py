@@ -1,6 +1,6 @@
 """Turns kernel matrices into Arrow rows, under the user's keys."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,9 +36,11 @@ def to_batch(aligner: Aligner, node: Output, values: Sequence[Index]) -> Any:
     flipped = not first.matrix.ready
     first = first.T if flipped else first
     csr = first.matrix.either
-    axes = [
+    # A vector is in order, so if it is full its keys are those of its space.
+    every_key = shape.kind == "vector" and csr.height == 1 and csr.size == csr.width
+    axes: list[Callable[[], Any]] = [
         lambda: _row_keys(aligner, first.rows, csr),
-        lambda: _keys_at(aligner, first.columns, csr.columns),
+        lambda: first.columns.arrow if every_key else _keys_at(aligner, first.columns, csr.columns),
     ]
     wanted = (shape.rows.type, shape.columns.type)
     columns = [keys() for keys, type in zip(axes[::-1] if flipped else axes, wanted, strict=True) if type]
@@ -62,7 +64,7 @@ def _row_keys(aligner: Aligner, space: Space, csr: Csr) -> Any:
 def _keys_at(aligner: Aligner, space: Space, positions: Array) -> Any:
     backend = aligner.backend
     if space.numeric:
-        return to_arrow(backend.download(backend.gather(backend.upload(space.keys), positions)))
+        return to_arrow(backend.download(aligner.keys_at(space, positions)))
     return space.keys.take(to_arrow(backend.download(positions)))
 
 

@@ -66,6 +66,11 @@ class Aligner:
         parse = _PARSERS[space.type]
         return self.backend.upload(np.array([parse(key) for key in space.keys.to_pylist()], type(parse("0"))))
 
+    def keys_at(self, space: Space, positions: Array) -> Array:
+        if space.contiguous:
+            return self.backend.shift(positions, int(space.keys[0]))
+        return self.backend.gather(self.key_values(space), positions)
+
     def encode(
         self,
         expression: Expression,

@@ -121,16 +121,10 @@ def run_job(spark: Any, workers: Workers, action: Callable[[], Outcome]) -> Outc
             if workers.stop[0]:
                 context.cancelJobsWithTag(tag)
 
-    def tagged() -> Outcome:
-        context.addJobTag(tag)
-        try:
-            return action()
-        finally:
-            context.removeJobTag(tag)
-
     threading.Thread(target=cancel_when_stopped, daemon=True).start()
+    context.addJobTag(tag)
     try:
-        return workers.watch(tagged)
+        return action()
     except Error:
         raise
     except Exception as error:
@@ -138,6 +132,7 @@ def run_job(spark: Any, workers: Workers, action: Callable[[], Outcome]) -> Outc
         raise _translate(error) from None
     finally:
         done.set()
+        context.removeJobTag(tag)
 
 
 def _cause(error: Exception) -> str:

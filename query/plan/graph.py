@@ -29,7 +29,7 @@ class Graph:
     # Given a column or None: a table of edge, src, dst, weight.
     edge_table: Callable[[str | None], Table] | None = None
     # E_out and E_in.
-    incidence: tuple[Plan, Plan] | None = None
+    incidence: Callable[[], tuple[Plan, Plan]] | None = None
     owner: StoredObject | None = None
     # The pattern of `rows`, where there is a way to it that reads no weights.
     pattern: Callable[[], Plan] | None = None
@@ -112,4 +112,5 @@ class Graph:
     def incidences(self) -> tuple[Plan, Plan]:
         if self.incidence is None:
             raise ProgrammingError(f"{self.label} is not a stored hypergraph or graph")
-        return algebra.ones(self.incidence[0]), algebra.ones(self.incidence[1])
+        tails, heads = self.incidence()
+        return algebra.ones(tails), algebra.ones(heads)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, dataclass_transform
@@ -134,27 +134,26 @@ class Node(metaclass=_Interning):
         return replace(self, **values)  # type: ignore[type-var]
 
 
-def walk(*roots: Node) -> Iterator[Node]:
+def walk(*roots: Node) -> list[Node]:
     """Each node once, after its children."""
-    seen: set[Node] = set()
+    found: dict[Node, None] = {}
 
-    def visit(current: Node) -> Iterator[Node]:
-        seen.add(current)
+    def visit(current: Node) -> None:
         for child in current.children:
-            if child not in seen:
-                yield from visit(child)
-        yield current
+            if child not in found:
+                visit(child)
+        found[current] = None
 
     for root in roots:
-        if root not in seen:
-            yield from visit(root)
+        visit(root)
+    return list(found)
 
 
 def rewrite(roots: Sequence[Node], change: Callable[[Any, Any], Node]) -> list[Node]:
     """Rebuilds the plans from the leaves up. `change` gets each node over its new children, and as it was."""
     done: dict[Node, Node] = {}
     for old in walk(*roots):
-        same = all(done[child] is child for child in old.children)
+        same = old.children == tuple(map(done.__getitem__, old.children))
         done[old] = change(old if same else old.map(done.__getitem__), old)
     return [done[root] for root in roots]
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gbstore.errors import InternalError
-from gbstore.query.plan.nodes import Node, Plan, Product, rewrite, shared_nodes
+from gbstore.query.plan.nodes import Node, Plan, Product, Restrict, Transpose, rewrite, shared_nodes, walk
 from gbstore.query.rules.cancel_transposes import cancel_transposes
 from gbstore.query.rules.context import Context
 from gbstore.query.rules.count_triangles import count_triangles
@@ -26,7 +26,10 @@ _MOST_SWEEPS = 50
 
 
 def optimise(roots: list[Node], context: Context) -> list[Node]:
-    if len(roots) == 1 and roots[0].depth <= 2:
+    if not any(
+        isinstance(node, Product | Restrict) or isinstance(getattr(node, "a", None), Transpose)
+        for node in walk(*roots)
+    ):
         return roots
     for rules in PASSES:
         for _ in range(_MOST_SWEEPS):

@@ -194,7 +194,7 @@ class _Chooser:
         rounds, work = _ROUNDS if node.states else 1, self._work(node)
         match node:
             case nodes.Loop():
-                return (node.times or _ROUNDS) * _STATEMENTS_A_ROUND * _STATEMENT
+                return min(node.times or _ROUNDS, _ROUNDS) * _STATEMENTS_A_ROUND * _STATEMENT
             case nodes.Fused():
                 searches = self._estimate(node).height if node.shape.kind == "matrix" else 1
                 return _ROUNDS * (_STATEMENTS_A_ROUND * _STATEMENT + searches * work * _JOINED_ROW / 3)

@@ -1,6 +1,7 @@
 """Runs a script, a statement at a time. Whatever is not gbstore's goes to DuckDB as it was typed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from gbstore.errors import Error, NotSupportedError, ProgrammingError
@@ -29,36 +30,30 @@ _READS = (
     "show",
     "explain",
 )
+_CONTROLS = ("set", "reset", "begin", "start", "commit", "rollback", "use", "pragma")
 _DATA_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
 # DuckDB binds these later, without gbstore.
 _STORED_SQL = ("view", "macro", "function", "trigger")
 _MODIFIERS = ("or", "replace", "temp", "temporary", "recursive")
 
 
-def run_script(runner: Runner, text: str, parameters: Any) -> Iterator[Answer]:
-    script, session = Script(text), runner.session
+def statements_of(runner: Runner, text: str, parameters: Any) -> list[Callable[[], Answer]]:
+    """Each statement of a script, ready to run."""
+    script = Script(text)
     values = script.bind_parameters(parameters)
-    for span in script.statements():
-        session.parameters = values
-        try:
-            answer = _run(runner, span)
-        except BaseException:
-            if _verb(span) not in (
-                *_READS,
-                "set",
-                "reset",
-                "begin",
-                "start",
-                "commit",
-                "rollback",
-                "use",
-                "pragma",
-            ):
-                session.abort()
-            raise
-        finally:
-            session.parameters = {}
-        yield answer
+    return [partial(_run_with, runner, span, values) for span in script.statements()]
+
+
+def _run_with(runner: Runner, span: Span, parameters: dict[str, Any]) -> Answer:
+    runner.session.parameters = parameters
+    try:
+        return _run(runner, span)
+    except BaseException:
+        if _verb(span) not in (*_READS, *_CONTROLS):
+            runner.session.abort()
+        raise
+    finally:
+        runner.session.parameters = {}
 
 
 def _verb(span: Span) -> str:

@@ -102,7 +102,7 @@ def _tokenize(source: str) -> Iterator[Token]:
             and source[previous.start] == "?"
         ):
             token, previous = Token(PARAMETER, previous.start, end, "", text), None
-        elif previous and touching and previous.key + token.key in _PAIRS and token.key:
+        elif previous and touching and previous.key and token.key and previous.key + token.key in _PAIRS:
             pair = previous.key + token.key
             token, previous = Token(SYMBOL, previous.start, end, pair, pair), None
         elif token.key == "?":

@@ -46,6 +46,10 @@ class _Reader:
         self._open: list[tuple[str, dict[str, str], dict[str, Any]]] = []
         self._text: list[str] = []
 
+    @property
+    def declared(self) -> list[str]:
+        return [key.get("attr.name", id) for id, key in self._keys.items()]
+
     def _fail(self, cause: str) -> Any:
         raise DataError(f"{self.label}, line {self.parser.CurrentLineNumber}: {cause}")
 
@@ -134,8 +138,10 @@ def read(request: Request) -> Source:
     implied: dict[str, Any] = {**{name: name for name in core}, "directed": reader.directed}
     if None not in ids and len(set(ids)) == count:
         core["edge"], implied["edge"] = key_columns(_as_integers(ids))[0], "edge"
-    listed = with_properties({"vertex": vertices}, list(reader.nodes.values()))
-    return Dataset(request.label, with_properties(core, attributes), implied, listed).source(request.session)
+    listed = with_properties({"vertex": vertices}, list(reader.nodes.values()), reader.declared)
+    return Dataset(request.label, with_properties(core, attributes, reader.declared), implied, listed).source(
+        request.session
+    )
 
 
 def _xml(value: Any) -> str:

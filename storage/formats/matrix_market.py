@@ -194,7 +194,7 @@ def _numbering(session: Session, source: Source, name: str, key: str) -> tuple[s
     if types.is_whole(column.type) and count and least >= 1:
         return f"t.{column.sql}", "", greatest
     return (
-        f"{key}s.n",
-        f" JOIN (SELECT key, row_number() OVER (ORDER BY key) AS n FROM ({listed})) {key}s ON {key}s.key = t.{column.sql}",
+        f"{key}_axis.n",
+        f" JOIN (SELECT key, row_number() OVER (ORDER BY key) AS n FROM ({listed})) {key}_axis ON {key}_axis.key = t.{column.sql}",
         count,
     )

@@ -72,8 +72,12 @@ def property_column(values: Sequence[Any]) -> Any:
     )
 
 
-def with_properties(core: dict[str, Any], attributes: Sequence[Mapping[Any, Any]]) -> Any:
-    found = list(dict.fromkeys(name for record in attributes for name in record))
+def with_properties(
+    core: dict[str, Any], attributes: Sequence[Mapping[Any, Any]], order: Sequence[str] = ()
+) -> Any:
+    """The properties that are named in `order` come first."""
+    present = dict.fromkeys(name for record in attributes for name in record)
+    found = list(dict.fromkeys([*(name for name in order if name in present), *present]))
     names = unclash((str(name) or "_" for name in found), core)
     columns = (property_column([record.get(name) for record in attributes]) for name in found)
     return pa.table({**core, **dict(zip(names, columns, strict=True))})
