@@ -6,13 +6,7 @@ from importlib.metadata import version
 from benchmarks import chart, headline, memory, paper, planner, store
 from benchmarks.timing import Report
 
-PARTS = {
-    **headline.PARTS,
-    **store.PARTS,
-    **planner.PARTS,
-    **paper.PARTS,
-    **memory.PARTS,
-}
+PARTS = {**headline.PARTS, **store.PARTS, **planner.PARTS, **paper.PARTS, **memory.PARTS}
 PACKAGES = ("duckdb", "numba", "suitesparse-graphblas", "scipy", "networkit", "ursa-graph", "ladybug")
 
 

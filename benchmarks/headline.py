@@ -30,11 +30,7 @@ def bfs(report):
             if name.startswith("gbstore"):
                 assert result.num_rows == len(reached) and (dense(result, sample.n)[reached] == levels).all()
             else:
-                assert (
-                    (result[reached] == levels).all()
-                    if name == "NetworKit"
-                    else len(result[0]) == len(reached)
-                )
+                assert (result[reached] == levels).all() if name == "NetworKit" else len(result[0]) == len(reached)
 
         db = sample.store(stored(sample, weighted=False), "named", weighted=False, text=True)
         searches = {
@@ -58,41 +54,28 @@ def _digest(i, j, v):
 
 
 def square(report):
-    jobs = (
-        (kronecker(13, 16), "plus_times", 2),
-        (kronecker(13, 16), "min_plus", 2),
-        (road(), "plus_times", 1.5),
-    )
+    jobs = ((kronecker(13, 16), "plus_times", 2), (kronecker(13, 16), "min_plus", 2), (road(), "plus_times", 1.5))
     for sample, semiring, goal in jobs:
         db, matrix = stored(sample), peers.as_graphblas(sample)
         expected = _digest(*peers.suitesparse_square(matrix, semiring))
 
         def check(name, result, expected=expected):
-            assert (
-                _digest(*(map(integer_keys, result.columns) if name.startswith("gbstore") else result))
-                == expected
-            )
+            assert _digest(*(map(integer_keys, result.columns) if name.startswith("gbstore") else result)) == expected
 
         sql = f"FROM mxm({{0}}.adjacency, {{0}}.adjacency, semiring := '{semiring}')"
         contestants = {
             "gbstore": query(db, sql.format("g")),
-            "SuiteSparse": lambda matrix=matrix, semiring=semiring: peers.suitesparse_square(
-                matrix, semiring
-            ),
+            "SuiteSparse": lambda matrix=matrix, semiring=semiring: peers.suitesparse_square(matrix, semiring),
         }
         if semiring == "plus_times":
             contestants["SciPy"] = lambda sample=sample: peers.scipy_square(sample.csr)
         if sample.name != "road" and semiring == "plus_times":
-            contestants["gbstore, text keys"] = query(
-                sample.store(db, "named", text=True), sql.format("named")
-            )
+            contestants["gbstore, text keys"] = query(sample.store(db, "named", text=True), sql.format("named"))
         times = race(contestants, 8, check)
         text = times.pop("gbstore, text keys", None)
         report.against_peers(f"A·A {semiring}, {sample.name}", times, goal)
         if text:
-            report.against_peers(
-                f"A·A {semiring}, {sample.name}, text keys", {**times, "gbstore": text}, None
-            )
+            report.against_peers(f"A·A {semiring}, {sample.name}, text keys", {**times, "gbstore": text}, None)
 
 
 def triangles(report):
@@ -106,9 +89,7 @@ def triangles(report):
         "SuiteSparse by dots": lambda: peers.suitesparse_triangles(matrix, dot=True),
         "NetworKit": lambda: peers.networkit_triangles(graph),
     }
-    times = race(
-        contestants, 3, lambda name, found: counts.add(found[0][0].as_py() if name == "gbstore" else found)
-    )
+    times = race(contestants, 3, lambda name, found: counts.add(found[0][0].as_py() if name == "gbstore" else found))
     assert len(counts) == 1
     times["SuiteSparse"] = min(times["SuiteSparse"], times.pop("SuiteSparse by dots"))
     report.against_peers(f"triangles, {sample.name}", times, 6)
@@ -126,9 +107,7 @@ def sssp(report):
         contestants = {
             "gbstore": query(stored(sample), "FROM sssp(g, ?)", [source]),
             "SciPy": lambda sample=sample, source=source: csgraph.dijkstra(sample.csr, indices=source),
-            "NetworKit": lambda g=graph, source=source: peers.networkit_search(
-                nk.distance.Dijkstra, g, source
-            ),
+            "NetworKit": lambda g=graph, source=source: peers.networkit_search(nk.distance.Dijkstra, g, source),
         }
         report.against_peers(f"SSSP, {sample.name}", race(contestants, 6, check), 2)
 
@@ -139,9 +118,7 @@ def pagerank(report):
         expected, edges = suitesparse(), peers.as_ursa(sample, both_ways=True)
 
         def check(name, result, sample=sample, expected=expected):
-            assert np.allclose(
-                result if name == "SuiteSparse" else dense(result, sample.n), expected, 1e-9, 0
-            )
+            assert np.allclose(result if name == "SuiteSparse" else dense(result, sample.n), expected, 1e-9, 0)
 
         contestants = {
             "gbstore": query(stored(sample, weighted=False), "FROM pagerank(g, iterations := 20)"),
@@ -180,13 +157,12 @@ def own_semiring(report):
     db = stored(kronecker(13, 16))
     db.sql("CREATE SEMIRING tropical WITH (add = 'least(x, y)', multiply = 'x + y', type = 'DOUBLE')")
     db.sql(
-        "CREATE SEMIRING spelt_out WITH (add = 'CASE WHEN x < y THEN x ELSE y END', multiply = 'y + x', type = 'DOUBLE')"
+        "CREATE SEMIRING spelt_out WITH (add = 'CASE WHEN x < y THEN x ELSE y END', "
+        "multiply = 'y + x', type = 'DOUBLE')"
     )
     sql, digests = "FROM mxm(g.adjacency, g.adjacency, semiring := '{}')", set()
     contestants = {name: query(db, sql.format(name)) for name in ("min_plus", "tropical", "spelt_out")}
-    times = race(
-        contestants, 15, lambda name, result: digests.add(_digest(*map(integer_keys, result.columns)))
-    )
+    times = race(contestants, 15, lambda name, result: digests.add(_digest(*map(integer_keys, result.columns))))
     assert len(digests) == 1
     for name, spelling in (("tropical", "least(x, y)"), ("spelt_out", "a CASE")):
         figures = f"{shown(times[name])}, {shown(times['min_plus'])}"

@@ -24,16 +24,15 @@ with gbstore.connect(path) as db:
     table = db.sql(sql).to_arrow()
     print(json.dumps({
         "seconds": time.perf_counter() - started, "before": before, "peak": status("VmHWM"), "result": table.nbytes,
-        "row": list(map(str, table.slice(0, 1).to_pylist()[0].values())), "indexes": db._client.session.shared.indexes.size(),
+        "row": list(map(str, table.slice(0, 1).to_pylist()[0].values())),
+        "indexes": db._client.session.shared.indexes.size(),
     }))
 """
 GIB = 2**30
 
 
 def _measure(path, prepare, sql):
-    done = subprocess.run(
-        [sys.executable, "-c", _MEASURE, str(path), prepare, sql], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-c", _MEASURE, str(path), prepare, sql], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -42,9 +41,7 @@ def _load(folder, name, call):
     with gbstore.connect() as db:
         db.sql(f"COPY (FROM {call}) TO '{folder}/{name}.parquet'")
     return _measure(
-        folder / f"{name}.db",
-        "SELECT 1",
-        f"CREATE GRAPH g FROM '{folder}/{name}.parquet' WITH (directed = false)",
+        folder / f"{name}.db", "SELECT 1", f"CREATE GRAPH g FROM '{folder}/{name}.parquet' WITH (directed = false)"
     )
 
 
@@ -52,9 +49,7 @@ def memory(report):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         large = _load(folder, "large", "kronecker_graph(20, 32)")
-        report.bounded(
-            "peak while loading Kronecker 20", shown(large["seconds"]), large["peak"] / GIB, 4, " GiB"
-        )
+        report.bounded("peak while loading Kronecker 20", shown(large["seconds"]), large["peak"] / GIB, 4, " GiB")
         search = _measure(
             folder / "large.db",
             "SET engine = 'numba'",
@@ -63,10 +58,7 @@ def memory(report):
         vertices, entries = int(large["row"][3]), 2 * int(large["row"][4])
         per_entry = (search["indexes"] - 20 * vertices) / entries
         report.bounded(
-            "index bytes an entry, beside 20 a vertex",
-            f"{search['indexes'] / 1e6:,.0f} MB",
-            round(per_entry, 2),
-            4,
+            "index bytes an entry, beside 20 a vertex", f"{search['indexes'] / 1e6:,.0f} MB", round(per_entry, 2), 4
         )
 
         one, ten = (_load(folder, f"by{n}", f"erdos_renyi({100_000 * n}, {2_000_000 * n})") for n in (1, 10))
@@ -96,7 +88,10 @@ def memory(report):
         )
 
         # A column of 20,000 times a row of 10,000.
-        outer = "SELECT count(*), sum(v) FROM mxm((SELECT range, 0, range % 5 FROM range(20000)), (SELECT 0, range, range % 3 FROM range(10000)))"
+        outer = (
+            "SELECT count(*), sum(v) FROM mxm((SELECT range, 0, range % 5 "
+            "FROM range(20000)), (SELECT 0, range, range % 3 FROM range(10000)))"
+        )
         streamed = _measure(folder / "p.db", "SET memory_limit = '1GB'", outer)
         assert streamed["row"] == ["200000000", str(40_000 * 9_999)]
         report.bounded(

@@ -30,12 +30,7 @@ def bfs_rates(report):
             assert (found[0].to_numpy() == reached).all() and (found[1].to_numpy() == levels).all()
             edges = int(np.diff(sample.csr.indptr)[reached].sum()) // 2
             rates = [edges / mean(once(search)[0] for _ in range(10)) / 1e6 for search in (ours, theirs)]
-        report.row(
-            scale=scale,
-            edges=f"{edges:,}",
-            gbstore=f"{rates[0]:,.0f} M/s",
-            SuiteSparse=f"{rates[1]:,.0f} M/s",
-        )
+        report.row(scale=scale, edges=f"{edges:,}", gbstore=f"{rates[0]:,.0f} M/s", SuiteSparse=f"{rates[1]:,.0f} M/s")
 
 
 def bare_kernels(db, sql):
@@ -64,10 +59,14 @@ def interface(report):
             ("B", 1_000_000, 6_000_000, 3),
             ("D", 2_000_000, 20_000_000, 4),
         ):
-            edges = f"SELECT src + 1 AS i, dst + 1 AS j, (src % 7 + 1)::DOUBLE AS v FROM erdos_renyi({n}, {m}, seed := {seed})"
+            edges = (
+                "SELECT src + 1 AS i, dst + 1 AS j, (src % 7 + 1)::DOUBLE AS v "
+                f"FROM erdos_renyi({n}, {m}, seed := {seed})"
+            )
             db.sql(f"CREATE MATRIX {name} FROM ({edges}) WITH (shape = [{n}, {n}])")
         db.sql(
-            "CREATE VECTOR x FROM reduce_cols(D); CREATE MATRIX block FROM extract(S, rows := range(1, 101), cols := range(1, 101))"
+            "CREATE VECTOR x FROM reduce_cols(D); CREATE MATRIX block "
+            "FROM extract(S, rows := range(1, 101), cols := range(1, 101))"
         )
         keys = list(range(1, 1_000_000, 10_000))
         operations = {
@@ -89,11 +88,7 @@ def interface(report):
             assert pa.Table.equals(*tables)
             figures = f"{shown(times['SQL'])}, {shown(times['bare'])}"
             report.bounded(
-                f"{name} through SQL, over its bare kernels",
-                figures,
-                100 * (times["SQL"] / times["bare"] - 1),
-                5,
-                "%",
+                f"{name} through SQL, over its bare kernels", figures, 100 * (times["SQL"] / times["bare"] - 1), 5, "%"
             )
 
 

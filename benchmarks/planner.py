@@ -41,10 +41,7 @@ def auto(report):
                 better = min(times["duckdb"], times["numba"])
                 verdict = "yes" if times["auto"] <= 1.25 * better + 0.002 else "no"
                 report.row(
-                    edges=f"{edges:,}",
-                    query=name,
-                    **{e: shown(t) for e, t in times.items()},
-                    close_enough=verdict,
+                    edges=f"{edges:,}", query=name, **{e: shown(t) for e, t in times.items()}, close_enough=verdict
                 )
 
 
@@ -55,10 +52,7 @@ def rules(report):
         "CREATE MATRIX A FROM g.adjacency; CREATE MATRIX L FROM tril(A, k := -1); CREATE VECTOR x FROM reduce_rows(A)"
     )
     pairs = {
-        "one row of A·A": (
-            f"FROM mxm(A, A) WHERE i = {vertex}",
-            f"FROM mxm(submatrix(A, rows := [{vertex}]), A)",
-        ),
+        "one row of A·A": (f"FROM mxm(A, A) WHERE i = {vertex}", f"FROM mxm(submatrix(A, rows := [{vertex}]), A)"),
         "(A·A)·x": ("FROM mxv(mxm(A, A), x)", "FROM mxv(A, mxv(A, x))"),
         "Σ (L·Lᵀ)⟨L⟩": (
             "FROM reduce(mxm(L, transpose(L), semiring := 'plus_pair', mask := L))",
@@ -71,15 +65,11 @@ def rules(report):
         times = race(
             contestants,
             8,
-            lambda _, table, answers=answers: answers.append(
-                sorted(zip(*table.to_pydict().values(), strict=True))
-            ),
+            lambda _, table, answers=answers: answers.append(sorted(zip(*table.to_pydict().values(), strict=True))),
         )
         assert answers[0] == answers[1], name
         figures = f"{shown(times['written'])}, {shown(times['by hand'])}"
-        report.bounded(
-            f"{name} as written ÷ ordered by hand", figures, times["written"] / times["by hand"], 2
-        )
+        report.bounded(f"{name} as written ÷ ordered by hand", figures, times["written"] / times["by hand"], 2)
 
 
 PARTS = {"auto": auto, "rules": rules}

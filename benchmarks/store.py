@@ -80,9 +80,7 @@ def _neighbours(report, paths, sample):
         lookups = {
             "gbstore": lambda v: db.sql("SELECT j FROM g.adjacency WHERE i = ?", [v]).to_arrow(),
             "Ladybug": lambda v: connection.execute(cypher.format(v)).get_as_arrow(),
-            "Ladybug with a parameter": lambda v: connection.execute(
-                cypher.format("$v"), {"v": v}
-            ).get_as_arrow(),
+            "Ladybug with a parameter": lambda v: connection.execute(cypher.format("$v"), {"v": v}).get_as_arrow(),
         }
 
         def check(name, tables):
@@ -90,9 +88,7 @@ def _neighbours(report, paths, sample):
 
         times = race({name: lambda f=f: [f(v) for v in chosen] for name, f in lookups.items()}, 5, check)
     times["Ladybug"] = min(times["Ladybug"], times.pop("Ladybug with a parameter"))
-    report.against_peers(
-        "the neighbours of one vertex", {name: t / len(chosen) for name, t in times.items()}, 1
-    )
+    report.against_peers("the neighbours of one vertex", {name: t / len(chosen) for name, t in times.items()}, 1)
 
 
 def _plain_lookup(report, folder):
@@ -142,7 +138,9 @@ def _small_writes(report, path, sample, load):
 def hypergraph_load(report):
     def load(edges):
         with tempfile.TemporaryDirectory() as folder, gbstore.connect(Path(folder) / "h.db") as db:
-            incidences = f"SELECT range // 3 AS edge, (hash(range) % {edges // 2})::BIGINT AS vertex FROM range({3 * edges})"
+            incidences = (
+                f"SELECT range // 3 AS edge, (hash(range) % {edges // 2})::BIGINT AS vertex FROM range({3 * edges})"
+            )
             db.sql(f"COPY ({incidences}) TO '{folder}/h.parquet'")
             seconds, made = once(lambda: db.sql(f"CREATE HYPERGRAPH h FROM '{folder}/h.parquet'").fetchone())
             assert made[4] == edges

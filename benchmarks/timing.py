@@ -58,6 +58,4 @@ class Report:
 
     def bounded(self, measure, figures, value, limit, unit=""):
         missed = "" if value <= limit else " (missed)"
-        self.row(
-            measure=measure, figures=figures, result=f"{value:.2f}{unit}", at_most=f"{limit}{unit}{missed}"
-        )
+        self.row(measure=measure, figures=figures, result=f"{value:.2f}{unit}", at_most=f"{limit}{unit}{missed}")

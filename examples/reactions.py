@@ -15,9 +15,7 @@ with gbstore.connect() as db:
 
     for stock in (["H2O"], ["H2O", "N2"]):
         made = sorted((step, species) for species, step in plant.b_reach(stock) if step)
-        print(
-            f"From {' and '.join(stock)}: {', '.join(f'{species} at step {step}' for step, species in made)}"
-        )
+        print(f"From {' and '.join(stock)}: {', '.join(f'{species} at step {step}' for step, species in made)}")
 
     # E_in · E_outᵀ pairs each reaction with those that use what it makes.
     feeds = (plant.e_in() @ plant.e_out().T)["Haber", :]

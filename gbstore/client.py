@@ -68,9 +68,7 @@ class Client:
     def table(self, lazy: Lazy, work: Callable[[Table], Outcome]) -> Outcome:
         def as_table(bound: Bound, scope: Scope) -> Outcome:
             return work(
-                operands.as_table(
-                    operands.operand(bound, None, "") if isinstance(bound, StoredObject) else bound
-                )
+                operands.as_table(operands.operand(bound, None, "") if isinstance(bound, StoredObject) else bound)
             )
 
         return self.bound(lazy, as_table)

@@ -26,7 +26,7 @@ def connect(
     """Opens a database file, creating it if need be. With no path, the database is in memory."""
     if threads is not None and (type(threads) is not int or threads < 1):
         raise ProgrammingError(f"threads is a whole number from 1 up, not {threads!r}")
-    location = None if path in (None, "", ":memory:") else os.fspath(path)  # type: ignore[arg-type]
+    location = None if path is None or path in ("", ":memory:") else os.fspath(path)
     connection = Connection(Client(open_session(location, read_only)))
     if threads:
         connection.sql(f"SET threads = {threads}")

@@ -28,9 +28,9 @@ class Cursor:
         if self._result is None:
             return None
         return [
-            (name, type, *[None] * 5)
+            (name, type, None, None, None, None, None)
             for name, type in zip(self._result.columns, self._result.types, strict=True)
-        ]  # type: ignore[misc]
+        ]
 
     def _require_open(self) -> None:
         if self._closed:
@@ -52,9 +52,7 @@ class Cursor:
         self._require_open()
         client = self.connection._client
         with client.turn(), nullcontext() if client.session.in_transaction else self.connection.transaction():
-            total = sum(
-                max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters
-            )
+            total = sum(max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters)
         self._result, self.rowcount = None, total
         return self
 

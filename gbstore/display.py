@@ -18,9 +18,7 @@ def printable(text: str, keep: str = "") -> str:
 
 
 def cell(value: Any) -> str:
-    return (
-        "NULL" if value is None else str(value).lower() if isinstance(value, bool) else printable(str(value))
-    )
+    return "NULL" if value is None else str(value).lower() if isinstance(value, bool) else printable(str(value))
 
 
 def _shown(answer: Answer, most_rows: int | None) -> list[list[str]]:
@@ -52,9 +50,7 @@ def text_table(answer: Answer, most_rows: int | None, width: int | None) -> str:
         rows, hidden = _fitted(rows, width)
     numeric = ("INT", "DOUBLE", "FLOAT", "DECIMAL")
     align = [
-        "right"
-        if any(word in type for word in numeric) and type[-1] != "]" and "STRUCT" not in type
-        else "left"
+        "right" if any(word in type for word in numeric) and type[-1] != "]" and "STRUCT" not in type else "left"
         for type in answer.types
     ]
     table = tabulate(
@@ -93,8 +89,7 @@ def _fitted(rows: list[list[str]], width: int) -> tuple[list[list[str]], int]:
         return text + "…"
 
     fitted = [
-        [clip(text, room - 2 * (not n)) for text, room in zip(row, widths, strict=False)]
-        for n, row in enumerate(rows)
+        [clip(text, room - 2 * (not n)) for text, room in zip(row, widths, strict=False)] for n, row in enumerate(rows)
     ]
     return fitted, len(natural) - len(widths)
 
@@ -102,11 +97,11 @@ def _fitted(rows: list[list[str]], width: int) -> tuple[list[list[str]], int]:
 def html_table(answer: Answer, title: str = "") -> str:
     def row(tag: str, cells: list[str]) -> str:
         shortened = (
-            text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "…"
-            for text in cells[:PREVIEW_ROWS]
+            text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "…" for text in cells[:PREVIEW_ROWS]
         )
         return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in shortened)}</tr>"
 
     body = "".join(row("td", cells) for cells in _shown(answer, PREVIEW_ROWS))
     caption = html.escape(title or _footer(answer.arrow.num_rows, PREVIEW_ROWS))
-    return f"<table><caption>{caption}</caption><thead>{row('th', answer.arrow.column_names)}</thead><tbody>{body}</tbody></table>"
+    head = row("th", answer.arrow.column_names)
+    return f"<table><caption>{caption}</caption><thead>{head}</thead><tbody>{body}</tbody></table>"

@@ -58,14 +58,10 @@ class Graph:
         return self.matrix(E_IN)
 
     def vertices(self) -> Result:
-        return Result(
-            self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, VERTICES)}"))
-        )
+        return Result(self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, VERTICES)}")))
 
     def edges(self) -> Result:
-        return Result(
-            self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, EDGES)}"))
-        )
+        return Result(self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, EDGES)}")))
 
     def bfs(
         self,
@@ -78,13 +74,7 @@ class Graph:
         directed: bool | None = None,
     ) -> Result:
         return self._run(
-            "bfs",
-            source,
-            max_hops=max_hops,
-            direction=direction,
-            parents=parents,
-            each=each,
-            directed=directed,
+            "bfs", source, max_hops=max_hops, direction=direction, parents=parents, each=each, directed=directed
         )
 
     def sssp(
@@ -195,15 +185,11 @@ class Graph:
         networkx = optional("networkx")
 
         def convert(session: Any, stored: StoredObject) -> Any:
-            vertices, edges = (
-                list(records_of(session, stored.sql(session, role))) for role in (VERTICES, EDGES)
-            )
+            vertices, edges = (list(records_of(session, stored.sql(session, role))) for role in (VERTICES, EDGES))
             if stored.kind == HYPERGRAPH:
                 return _incidence_graph(networkx, session, stored, vertices, edges)
             pair = tuple if stored.directed else frozenset
-            parallel = (
-                max(Counter(pair((edge["src"], edge["dst"])) for edge in edges).values(), default=0) > 1
-            )
+            parallel = max(Counter(pair((edge["src"], edge["dst"])) for edge in edges).values(), default=0) > 1
             if parallel and multigraph is False:
                 raise ProgrammingError(f"{stored.name} has parallel edges, so it needs a multigraph")
             keyed = parallel or multigraph
@@ -231,9 +217,7 @@ class Graph:
     def _repr_html_(self) -> str:
         about = self._summary()
         head = self._stored(
-            lambda session, stored: ask(
-                session, f"FROM {stored.sql(session, EDGES)} LIMIT {display.PREVIEW_ROWS // 2}"
-            )
+            lambda session, stored: ask(session, f"FROM {stored.sql(session, EDGES)} LIMIT {display.PREVIEW_ROWS // 2}")
         )
         kind = f"{'directed' if about['directed'] else 'undirected'} {about['kind']}"
         return display.html_table(
@@ -241,9 +225,7 @@ class Graph:
         )
 
 
-def _incidence_graph(
-    networkx: Any, session: Any, stored: StoredObject, vertices: list[Any], edges: list[Any]
-) -> Any:
+def _incidence_graph(networkx: Any, session: Any, stored: StoredObject, vertices: list[Any], edges: list[Any]) -> Any:
     graph = networkx.DiGraph() if stored.directed else networkx.Graph()
     graph.add_nodes_from((("vertex", vertex.pop("vertex")), vertex) for vertex in vertices)
     graph.add_nodes_from((("edge", edge.pop("edge")), edge) for edge in edges)

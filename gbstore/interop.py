@@ -26,9 +26,7 @@ def optional(module: str) -> Any:
 
 
 def _is(data: Any, module: str, *classes: str) -> bool:
-    return module in sys.modules and isinstance(
-        data, tuple(getattr(sys.modules[module], name) for name in classes)
-    )
+    return module in sys.modules and isinstance(data, tuple(getattr(sys.modules[module], name) for name in classes))
 
 
 def dataset_of(name: str, data: Any) -> Dataset:
@@ -60,8 +58,7 @@ def _convert(name: str, data: Any) -> Dataset:
         data = {field: data[field] for field in data.dtype.names or ()}
     if isinstance(data, Mapping):
         columns = {
-            str(key): _values(c) if isinstance(c, np.ndarray) and c.dtype.kind == "c" else c
-            for key, c in data.items()
+            str(key): _values(c) if isinstance(c, np.ndarray) and c.dtype.kind == "c" else c for key, c in data.items()
         }
         return Dataset(name, pa.table(columns), name=name)
     # A stream can be read only once.
@@ -76,9 +73,7 @@ def _from_pandas(frame: Any) -> Any:
     complex_names = [column for column, dtype in frame.dtypes.items() if dtype.kind == "c"]
     if not complex_names:
         return frame
-    return pa.table(
-        {str(c): _values(frame[c].to_numpy()) if c in complex_names else frame[c] for c in frame.columns}
-    )
+    return pa.table({str(c): _values(frame[c].to_numpy()) if c in complex_names else frame[c] for c in frame.columns})
 
 
 def _values(array: Any) -> Any:
@@ -103,11 +98,7 @@ def _from_networkx(name: str, graph: Any) -> Dataset:
         [plain[edge[0]] for edge in edges], [plain[edge[1]] for edge in edges], list(plain.values())
     )
     attributes = [dict(edge[2]) for edge in edges]
-    core = {
-        "src": src,
-        "dst": dst,
-        "weight": weight_column([record.pop("weight", None) for record in attributes]),
-    }
+    core = {"src": src, "dst": dst, "weight": weight_column([record.pop("weight", None) for record in attributes])}
     listed = with_properties({"vertex": vertices}, [record for _, record in graph.nodes(data=True)])
     implied = {**{column: column for column in core}, "directed": graph.is_directed()}
     return Dataset(name, with_properties(core, attributes), implied, listed, name=name)

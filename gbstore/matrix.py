@@ -61,9 +61,7 @@ class _Entries:
     def submatrix(self, rows: Keys = None, cols: Keys = None) -> Self:
         return self._call(type(self), "submatrix", rows=rows, cols=cols)
 
-    def assign(
-        self, block: Self, rows: Keys = None, cols: Keys = None, **write: Unpack[WriteOptions]
-    ) -> Self:
+    def assign(self, block: Self, rows: Keys = None, cols: Keys = None, **write: Unpack[WriteOptions]) -> Self:
         return self._call(type(self), "assign", block, rows=rows, cols=cols, **write)
 
     def apply(self, expression: str, **write: Unpack[WriteOptions]) -> Self:
@@ -108,9 +106,7 @@ class _Entries:
         return self._client.table(self._lazy, lambda table: inspection.count(self._client.runner, table))
 
     def _axes(self, sizes_only: bool) -> list[Any]:
-        return self._client.table(
-            self._lazy, lambda table: inspection.axes(self._client.runner, table, sizes_only)
-        )
+        return self._client.table(self._lazy, lambda table: inspection.axes(self._client.runner, table, sizes_only))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -132,9 +128,7 @@ class _Entries:
         return type(self)(self._client, Lazy(stored=name))
 
     def explain(self, analyze: bool = False) -> str:
-        answer = self._client.table(
-            self._lazy, lambda table: self._client.runner.explain_query(table, analyze)
-        )
+        answer = self._client.table(self._lazy, lambda table: self._client.runner.explain_query(table, analyze))
         return str(answer.python_rows(0, 1)[0][1])
 
     def _result(self) -> Result:
@@ -157,9 +151,7 @@ class _Entries:
 
     def _positioned(self) -> tuple[Any, tuple[Any, ...], tuple[int, ...]]:
         """The values, their positions on each axis, and the axes' lengths."""
-        answer, shape = self._client.table(
-            self._lazy, lambda table: inspection.positioned(self._client.runner, table)
-        )
+        answer, shape = self._client.table(self._lazy, lambda table: inspection.positioned(self._client.runner, table))
         *places, values = Result(answer).to_numpy().values()
         return values, tuple(places), shape
 
@@ -174,9 +166,7 @@ class _Entries:
     def to_numpy(self, missing: Any = 0) -> np.ndarray[Any, Any]:
         """A dense array in the order of the keys."""
         values, places, shape = self._positioned()
-        dense = np.full(
-            shape, missing, values.dtype if missing == 0 else np.result_type(values, np.asarray(missing))
-        )
+        dense = np.full(shape, missing, values.dtype if missing == 0 else np.result_type(values, np.asarray(missing)))
         dense[places] = values
         return dense
 
@@ -197,17 +187,9 @@ def lazy_call(client: Client, name: str, arguments: Sequence[Any], options: dict
         if isinstance(value, _Entries):
             return value._lazy_on(client)
         # A copy, so that changing the list later does not change the expression.
-        return (
-            list(value)
-            if isinstance(value, list | set)
-            else value.tolist()
-            if hasattr(value, "tolist")
-            else value
-        )
+        return list(value) if isinstance(value, list | set) else value.tolist() if hasattr(value, "tolist") else value
 
-    return Lazy(
-        name, tuple(map(unwrap, arguments)), {option: unwrap(value) for option, value in options.items()}
-    )
+    return Lazy(name, tuple(map(unwrap, arguments)), {option: unwrap(value) for option, value in options.items()})
 
 
 class Vector(_Entries):

@@ -22,13 +22,11 @@ def _axes(ax: Any) -> Any:
     return ax or optional("matplotlib.pyplot").subplots(figsize=(6.5, 6.5), layout="constrained")[1]
 
 
-def spy(
-    places: tuple[Any, ...], shape: tuple[int, ...], labels: list[Any] | None, title: str, ax: Any
-) -> Any:
+def spy(places: tuple[Any, ...], shape: tuple[int, ...], labels: list[Any] | None, title: str, ax: Any) -> Any:
     """A large matrix is shaded by how many entries fall on each pixel."""
     ax, (height, width) = _axes(ax), (max(size, 1) for size in shape)
     bins = min(height, _PIXELS), min(width, _PIXELS)
-    counts = np.histogram2d(*places, bins=bins, range=[(-0.5, height - 0.5), (-0.5, width - 0.5)])[0]
+    counts = np.histogram2d(places[0], places[1], bins=bins, range=[(-0.5, height - 0.5), (-0.5, width - 0.5)])[0]
     shade = np.ma.masked_equal(np.log1p(counts), 0)
     darkest = float(np.log1p(max(counts.max(), 1)))
     extent, aspect = (
@@ -36,13 +34,7 @@ def spy(
         "equal" if max(height, width) < 5 * min(height, width) else "auto",
     )
     ax.imshow(
-        shade,
-        cmap="Blues",
-        vmin=-darkest / 2,
-        vmax=darkest,
-        extent=extent,
-        aspect=aspect,
-        interpolation="nearest",
+        shade, cmap="Blues", vmin=-darkest / 2, vmax=darkest, extent=extent, aspect=aspect, interpolation="nearest"
     )
     ax.xaxis.tick_top()
     if labels:
@@ -69,16 +61,10 @@ def draw(graph: Any, title: str, is_hypergraph: bool, ax: Any) -> Any:
     labelled = len(vertices) <= MOST_LABELS
     sizes = dict.fromkeys(graph, 25) | dict.fromkeys(vertices, 600 if labelled else 25)
     bends = (
-        {"connectionstyle": [f"arc3,rad={0.15 * n}" for n in range(8)], "arrows": True}
-        if graph.is_multigraph()
-        else {}
+        {"connectionstyle": [f"arc3,rad={0.15 * n}" for n in range(8)], "arrows": True} if graph.is_multigraph() else {}
     )
-    networkx.draw_networkx_edges(
-        graph, places, ax=ax, edge_color=_EDGE, node_size=list(sizes.values()), **bends
-    )
-    networkx.draw_networkx_nodes(
-        graph, places, vertices, [sizes[v] for v in vertices], _FILL, edgecolors=_INK, ax=ax
-    )
+    networkx.draw_networkx_edges(graph, places, ax=ax, edge_color=_EDGE, node_size=list(sizes.values()), **bends)
+    networkx.draw_networkx_nodes(graph, places, vertices, [sizes[v] for v in vertices], _FILL, edgecolors=_INK, ax=ax)
     if is_hypergraph:
         networkx.draw_networkx_nodes(
             graph, places, [n for n in graph if n[0] == "edge"], 25, _INK, node_shape="s", ax=ax

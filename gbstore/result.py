@@ -90,9 +90,7 @@ class Result:
         for number, column in enumerate(table.columns):
             # As reals, integers beside a NULL would lose digits.
             if column.null_count and pa.types.is_signed_integer(column.type):
-                frame.isetitem(
-                    number, column.cast(pa.int64()).to_pandas(types_mapper=lambda _: pandas.Int64Dtype())
-                )
+                frame.isetitem(number, column.cast(pa.int64()).to_pandas(types_mapper=lambda _: pandas.Int64Dtype()))
         return frame
 
     def to_polars(self) -> Any:

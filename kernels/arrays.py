@@ -51,9 +51,7 @@ def to_numpy(column: Any) -> Array:
         parts = [_unpack(chunk) for chunk in chunks if len(chunk)]
         return np.concatenate([np.empty(0, np.bool_), *parts])
     dtype = np.dtype(str(column.type))
-    parts = [
-        np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in chunks if len(c)
-    ]
+    parts = [np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in chunks if len(c)]
     return np.concatenate([np.empty(0, dtype), *parts])
 
 

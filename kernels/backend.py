@@ -81,9 +81,7 @@ class Backend(ABC):
         """The number of terms in each row of a·b."""
 
     @abstractmethod
-    def push(
-        self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]
-    ) -> Iterator[Outcome]:
+    def push(self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]) -> Iterator[Outcome]:
         """Gustavson's product, in blocks of rows whose columns are in no order.
 
         `finish` gets each block with the number of its first row. There is at least one block.

@@ -35,6 +35,13 @@ def finished(x):
 """
 
 
+def temporary_folder() -> Path:
+    """A folder that goes when this process exits, and not when a forked child does."""
+    path, owner = tempfile.mkdtemp(prefix="gbstore-"), os.getpid()
+    atexit.register(lambda: shutil.rmtree(path, ignore_errors=True) if os.getpid() == owner else None)
+    return Path(path)
+
+
 @cache
 def folder() -> Path:
     """Numba notices changes only to a kernel's own file, so the name covers what the kernels share."""
@@ -46,9 +53,7 @@ def folder() -> Path:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
     except (OSError, RuntimeError):
-        path = Path(tempfile.mkdtemp(prefix="gbstore-"))
-        owner = os.getpid()
-        atexit.register(lambda: os.getpid() == owner and shutil.rmtree(path, ignore_errors=True))
+        path = temporary_folder()
     return path
 
 

@@ -13,7 +13,9 @@ _CHUNK = 1 << 17
 
 
 def kronecker(workers: Workers, scale: int, edge_factor: int, seed: int) -> Any:
-    """Parallel edges and self-loops stay. The vertices are shuffled, so that their numbers do not give away their degrees."""
+    """Parallel edges and self-loops stay. The vertices are shuffled, so that their numbers do not give away
+    their degrees.
+    """
     size = edge_factor << scale
     names = np.random.default_rng([seed, 0]).permutation(1 << scale)
     src, dst = np.empty(size, np.int64), np.empty(size, np.int64)

@@ -45,11 +45,7 @@ def _pull_wins(backend: Backend, job: Multiplication, b: Sparse, flops: Array | 
     push = pushed * (_VECTOR_PUSH_COST if job.a.height == 1 else _PUSH_COST)
     if job.mask is not None and not job.complement:
         columns = b.T.ready
-        pull = (
-            int(backend.flops(job.mask, columns).sum())
-            if columns
-            else job.mask.size * b.size // max(b.width, 1)
-        )
+        pull = int(backend.flops(job.mask, columns).sum()) if columns else job.mask.size * b.size // max(b.width, 1)
     else:
         pull = b.width + b.size * (b.width - (job.mask.size if job.mask else 0)) // max(b.width, 1)
     if job.program.finished() is not None:

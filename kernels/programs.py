@@ -38,7 +38,7 @@ class Program:
     @property
     def identity(self) -> Any:
         """A value that ⊕ leaves others unchanged by, or None if none is known."""
-        known = {"plus": 0, "times": 1, "or": False, "xor": False, "and": True, "any": 0}
+        known: dict[str, Any] = {"plus": 0, "times": 1, "or": False, "xor": False, "and": True, "any": 0}
         known |= {"min": _GREATEST.get(self.type, 2**63 - 1), "max": _LEAST.get(self.type, -(2**63))}
         return known.get(self.add.name or "") if self.add else None
 
@@ -49,11 +49,7 @@ class Program:
         total = Variable(self.type, "x")
         if self.add.name == "any":
             return Constant(types.BOOLEAN, True)
-        return (
-            {"or": total, "and": call("not", total)}.get(self.add.name or "")
-            if self.type == types.BOOLEAN
-            else None
-        )
+        return {"or": total, "and": call("not", total)}.get(self.add.name or "") if self.type == types.BOOLEAN else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,9 +69,7 @@ class Workers:
         self.check()
         return outcomes
 
-    def _drain(
-        self, work: Callable[[Task], Outcome], pending: Iterator[tuple[int, Task]], outcomes: list[Any]
-    ) -> None:
+    def _drain(self, work: Callable[[Task], Outcome], pending: Iterator[tuple[int, Task]], outcomes: list[Any]) -> None:
         nested, _inside.task = getattr(_inside, "task", False), len(outcomes) > 1
         _inside.task |= nested
         try:

@@ -12,7 +12,10 @@ from gbstore.kernels.arrays import table, text_to_arrow, to_numpy
 from gbstore.storage.session import Session
 
 # Types that come back from Arrow as the Python values that DuckDB itself would give.
-_PLAIN = r"(BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|VARCHAR|BLOB|DECIMAL\(\d+,\d+\)|STRUCT\(re DOUBLE, im DOUBLE\))(\[\])*"
+_PLAIN = (
+    r"(BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|VARCHAR|BLOB|DECIMAL\(\d+,\d+\)|STRUCT\(re DOUBLE, "
+    r"im DOUBLE\))(\[\])*"
+)
 _FAITHFUL = re.compile(rf'{_PLAIN}|HUGEINT|"NULL"|DATE|TIMESTAMP|TIMESTAMP WITH TIME ZONE')
 
 
@@ -59,9 +62,7 @@ def count_answer(count: int) -> Answer:
 
 
 def text_answer(**columns: list[str]) -> Answer:
-    return Answer(
-        table(**{name: text_to_arrow(texts) for name, texts in columns.items()}), [types.TEXT] * len(columns)
-    )
+    return Answer(table(**{name: text_to_arrow(texts) for name, texts in columns.items()}), [types.TEXT] * len(columns))
 
 
 def ask(session: Session, sql: str, is_query: bool = True) -> Answer:

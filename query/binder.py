@@ -114,11 +114,7 @@ class Binder:
         graph, found = self.catalog.find(schema), self.catalog.find(table)
         if graph and graph.is_graph and (member := self._member(graph, table)):
             return member
-        return (
-            (found, None)
-            if found and (schema == "main" or (len(parts) == 2 and schema == database))
-            else None
-        )
+        return (found, None) if found and (schema == "main" or (len(parts) == 2 and schema == database)) else None
 
     def _member(self, graph: StoredObject, name: str) -> tuple[StoredObject, str] | None:
         roles = (*(table.role for table in graph.tables), *graph.views)
@@ -131,9 +127,7 @@ class Binder:
         self._calls += 1
         try:
             if self._depth > MAX_NESTING or self._calls > MAX_CALLS:
-                raise ProgrammingError(
-                    f"a statement may have {MAX_CALLS} calls, nested at most {MAX_NESTING} deep"
-                )
+                raise ProgrammingError(f"a statement may have {MAX_CALLS} calls, nested at most {MAX_NESTING} deep")
             result = CALLS[name](**self._arguments(name, self._match(name, positional, named)))
             if self._depth == 1:
                 self._check_laws(result)
@@ -152,9 +146,7 @@ class Binder:
             if add is not None:
                 check_monoid(add, self.session.run)
 
-    def _match(
-        self, name: str, positional: Sequence[Argument], named: Mapping[str, Argument]
-    ) -> dict[str, Argument]:
+    def _match(self, name: str, positional: Sequence[Argument], named: Mapping[str, Argument]) -> dict[str, Argument]:
         expected = signature(name)
         if len(positional) > len(expected.positional):
             options = [option for option in expected.kinds if option not in expected.positional]
@@ -166,44 +158,35 @@ class Binder:
         for option, argument in named.items():
             if option not in expected.kinds:
                 known = [kind for kind in expected.kinds if kind not in expected.required]
-                hint = suggestion(option, expected.kinds) or (
-                    f"; it takes {', '.join(known)}" if known else ""
-                )
+                hint = suggestion(option, expected.kinds) or (f"; it takes {', '.join(known)}" if known else "")
                 raise ProgrammingError(f"there is no option {option}{hint}")
             if option in given:
                 raise ProgrammingError(f"{option} is given twice")
             given[option] = argument
         if missing := [parameter for parameter in expected.required if parameter not in given]:
-            raise ProgrammingError(
-                f"needs the arguments {', '.join(expected.required)}; {missing[0]} is missing"
-            )
+            raise ProgrammingError(f"needs the arguments {', '.join(expected.required)}; {missing[0]} is missing")
         return given
 
     def _arguments(self, name: str, given: dict[str, Argument]) -> dict[str, Any]:
         expected = signature(name)
-        kinds, values = expected.kinds, {}
+        kinds = expected.kinds
+        values: dict[str, Any] = {}
         either = {p: given[p].relation() for p in given if kinds[p] == "either" and p not in _WRITE_OPTIONS}
         shared_kind = next(filter(None, map(operands.natural_kind, either.values())), None)
         for parameter in sorted(given, key=lambda parameter: kinds[parameter] is Graph):
             argument, kind = given[parameter], kinds[parameter]
             if parameter in either:
                 bound = either[parameter]
-                value: Any = operands.operand(
-                    bound, operands.natural_kind(bound) or shared_kind, argument.label
-                )
+                value: Any = operands.operand(bound, operands.natural_kind(bound) or shared_kind, argument.label)
             elif kind is Graph:
                 directed = values.pop("directed", None)
-                value = operands.graph(
-                    self.session, argument.relation(graph_first=True), argument.label, directed
-                )
+                value = operands.graph(self.session, argument.relation(graph_first=True), argument.label, directed)
             else:
                 value = self._convert(parameter, argument, kind, parameter in expected.required)
             if value is not None:
                 values[parameter] = value
         if "mask" in kinds:
-            values["write"] = Write(
-                **{option: values.pop(option) for option in _WRITE_OPTIONS if option in values}
-            )
+            values["write"] = Write(**{option: values.pop(option) for option in _WRITE_OPTIONS if option in values})
         return values
 
     def _convert(self, parameter: str, argument: Argument, kind: Any, required: bool) -> Any:
@@ -214,9 +197,7 @@ class Binder:
             bound = argument.relation()
             return lambda kind: operands.operand(bound, kind, label)
         if isinstance(kind, str):
-            return operands.operand(
-                argument.relation(), kind.split()[0], label, repeats=kind.endswith("rows")
-            )
+            return operands.operand(argument.relation(), kind.split()[0], label, repeats=kind.endswith("rows"))
         if kind is Keys and argument.is_relation:
             return queried_keys(self.session, argument.relation(), parameter, self.fetch)
         value = argument.constant()
@@ -225,13 +206,11 @@ class Binder:
             return None
         if kind is Keys:
             return constant_keys(
-                self.session,
-                [_plain(key) for key in value] if isinstance(value, list | tuple) else value,
-                parameter,
+                self.session, [_plain(key) for key in value] if isinstance(value, list | tuple) else value, parameter
             )
         wanted = str if kind is Definition else kind
         value = float(value) if wanted is float and type(value) in (int, Decimal) else value
-        if type(value) is not wanted or (wanted is int and abs(value) >= 2**63):
+        if type(value) is not wanted or (isinstance(value, int) and abs(value) >= 2**63):
             raise ProgrammingError(f"{parameter} takes {_WORDS[wanted]}, not {show(value)}")
         return (built_in(value) or find_semiring(value, self.semirings)) if kind is Definition else value
 

@@ -42,9 +42,7 @@ def _title(node: Node) -> str:
             mask = (" complemented mask" if node.complement else " masked") if node.mask else ""
             return f"{name} {node.semiring.name}{mask}{' in blocks' if node.streamed else ''}"
         case nodes.Union() | nodes.Intersect() | nodes.Kronecker():
-            name = {nodes.Union: "ewise_add", nodes.Intersect: "ewise_mult", nodes.Kronecker: "kronecker"}[
-                type(node)
-            ]
+            name = {nodes.Union: "ewise_add", nodes.Intersect: "ewise_mult", nodes.Kronecker: "kronecker"}[type(node)]
             return f"{name} {describe(node.operator)}"
         case nodes.Map() | nodes.Filter():
             return f"{'apply' if isinstance(node, nodes.Map) else 'keep'} {describe(node.expression.rename(x='v'))}"
@@ -65,7 +63,9 @@ def _title(node: Node) -> str:
 
 
 def _branches(node: Node) -> list[Node]:
-    children = [*node.loop.starts, *node.loop.steps] if isinstance(node, nodes.Last) else list(node.children)
+    children: list[Node] = (
+        [*node.loop.starts, *node.loop.steps] if isinstance(node, nodes.Last) else list(node.children)
+    )
     for number, child in enumerate(children):
         while isinstance(child, _UNSEEN):
             children[number] = child = child.a

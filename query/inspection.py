@@ -20,9 +20,7 @@ def _keys(axis: Axis) -> Table:
 
 def count(runner: Runner, table: Table) -> int:
     assert isinstance(table, Output)
-    counted = algebra.output(
-        [], entries=algebra.total(algebra.converted(algebra.ones(table.values[0]), types.INTEGER))
-    )
+    counted = algebra.output([], entries=algebra.total(algebra.converted(algebra.ones(table.values[0]), types.INTEGER)))
     return sum(row[0] for row in runner.answer(counted).python_rows(0, 1))
 
 
@@ -50,11 +48,7 @@ def positioned(runner: Runner, table: Table) -> tuple[Answer, tuple[int, ...]]:
         else:
             fields.append(f"{column.name}_axis.n AS {column.sql}")
             numbered = " JOIN (SELECT key, row_number() OVER (ORDER BY key) - 1 AS n FROM "
-            joins += [
-                numbered,
-                _keys(axis),
-                f") AS {column.name}_axis ON {column.name}_axis.key = t.{column.sql}",
-            ]
+            joins += [numbered, _keys(axis), f") AS {column.name}_axis ON {column.name}_axis.key = t.{column.sql}"]
     query = Query((f"SELECT {', '.join(fields)}, t.v FROM ", table, " AS t", *joins), ())
     return runner.answer(query), tuple(axes(runner, table, sizes_only=True))
 

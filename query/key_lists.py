@@ -65,18 +65,14 @@ def _is_integer(key: Any) -> bool:
 
 def _spell(session: Session, given: list[Any], type: str, option: str) -> list[Any]:
     query = f"SELECT CAST(TRY_CAST(unnest($keys) AS {type}) AS VARCHAR)"
-    found = (
-        session.guard(lambda: session.connection.execute(query, {"keys": given}).fetchall()) if given else []
-    )
+    found = session.guard(lambda: session.connection.execute(query, {"keys": given}).fetchall()) if given else []
     for key, (text,) in zip(given, found, strict=True):
         if text is None:
             raise ProgrammingError(f"{option} holds {show(key)}, but the keys are of type {type}")
     return [text for (text,) in found]
 
 
-def queried_keys(
-    session: Session, bound: operands.Bound, option: str, fetch: Callable[[Table], list[Any]]
-) -> Keys:
+def queried_keys(session: Session, bound: operands.Bound, option: str, fetch: Callable[[Table], list[Any]]) -> Keys:
     """Only a call that numbers the keys needs them while it is planned; `fetch` then runs the query."""
     if isinstance(bound, StoredObject):
         raise ProgrammingError(f"{option} takes keys, but {bound.name} is a {bound.kind}")
@@ -90,9 +86,7 @@ def queried_keys(
         if weighted:
             raise ProgrammingError(f"{option} takes a query of one column, not {len(table.columns)}")
         if table.states:
-            raise NotSupportedError(
-                f"{option} cannot depend on state, since the shape of the result would change"
-            )
+            raise NotSupportedError(f"{option} cannot depend on state, since the shape of the result would change")
         if not fetched:
             fetched.append(constant_keys(session, fetch(table), option))
         return fetched[0]

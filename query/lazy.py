@@ -46,9 +46,7 @@ class Scope:
 
     def _bind(self, lazy: Lazy) -> Bound:
         if lazy.call:
-            named = {
-                name: _Argument(self, value) for name, value in lazy.options.items() if value is not None
-            }
+            named = {name: _Argument(self, value) for name, value in lazy.options.items() if value is not None}
             return self.binder.call(lazy.call, [_Argument(self, value) for value in lazy.arguments], named)
         if lazy.stored is None:
             raise ProgrammingError("the state of iterate has no value outside its step")
@@ -76,9 +74,7 @@ class _Argument:
 
     def relation(self, graph_first: bool = False, state: Plan | None = None) -> Bound:
         if isinstance(self.value, Step) and state is not None:
-            return Scope(self.scope.binder, {**self.scope.bound, self.value.state: state}).bind(
-                self.value.value
-            )
+            return Scope(self.scope.binder, {**self.scope.bound, self.value.state: state}).bind(self.value.value)
         if not isinstance(self.value, Lazy):
             raise ProgrammingError(f"a Matrix or Vector is needed, not {type(self.value).__name__}")
         return self.scope.bind(self.value)

@@ -46,9 +46,7 @@ def table_named(session: Session, name: str) -> Query:
 def as_table(bound: Plan | Table | Source) -> Table:
     if isinstance(bound, Source):
         return Query(
-            (f"SELECT {', '.join(c.sql for c in bound.columns)} FROM {bound.rows}",),
-            tuple(bound.columns),
-            bare=True,
+            (f"SELECT {', '.join(c.sql for c in bound.columns)} FROM {bound.rows}",), tuple(bound.columns), bare=True
         )
     return algebra.triples_output(bound) if isinstance(bound, Plan) else bound
 
@@ -79,9 +77,7 @@ def _by_name(columns: tuple[Column, ...]) -> _Reading | None:
         if i and j:
             # An expression with no name of its own, as in SELECT i, j, v * 2, is meant as the value.
             rest = [column for column in columns if column not in (i, j)]
-            unnamed = (
-                rest[0] if len(rest) == 1 and not rest[0].name.replace(" ", "_").isidentifier() else None
-            )
+            unnamed = rest[0] if len(rest) == 1 and not rest[0].name.replace(" ", "_").isidentifier() else None
             return _Reading(i, j, find(columns, value) or unnamed)
     i, v = find(columns, "i"), find(columns, "v")
     return _Reading(i, None, v) if i and v else None
@@ -111,14 +107,8 @@ def _read(table: Table, kind: str, label: str) -> _Reading:
         return _Reading(columns[0], columns[1], columns[2] if len(columns) == 3 else None)
     if kind == "vector" and len(columns) in (1, 2):
         return _Reading(columns[0], None, columns[1] if len(columns) == 2 else None)
-    wanted = (
-        "i, j[, v] or src, dst[, weight], or just two or three"
-        if kind == "matrix"
-        else "i, v, or just one or two"
-    )
-    raise ProgrammingError(
-        f"{label} has the columns {', '.join(c.name for c in columns)}; a {kind} needs {wanted}"
-    )
+    wanted = "i, j[, v] or src, dst[, weight], or just two or three" if kind == "matrix" else "i, v, or just one or two"
+    raise ProgrammingError(f"{label} has the columns {', '.join(c.name for c in columns)}; a {kind} needs {wanted}")
 
 
 def _guess(table: Table) -> str:
@@ -137,9 +127,7 @@ def operand(bound: Bound, kind: str | None, label: str, repeats: bool = False) -
         bound = bound.values[0]
     if isinstance(bound, Plan):
         if bound.shape.kind != (kind or bound.shape.kind) or bound.shape.kind == "scalar":
-            raise ProgrammingError(
-                f"{label} is a {bound.shape.kind}, but a {kind or 'matrix or vector'} is needed"
-            )
+            raise ProgrammingError(f"{label} is a {bound.shape.kind}, but a {kind or 'matrix or vector'} is needed")
         return bound
     table = as_table(bound)
     reading = _read(table, kind or natural_kind(table) or _guess(table), label)
@@ -205,9 +193,7 @@ def stored_graph(session: Session, stored: StoredObject) -> Graph:
         product = algebra.product(e_out.T, e_in, "any_pair")
         return product if stored.directed else algebra.off_diagonal(product)
 
-    return Graph(
-        stored.name, stored.directed, vertices, hyper_rows, incident, None, incidence, stored, hyper_links
-    )
+    return Graph(stored.name, stored.directed, vertices, hyper_rows, incident, None, incidence, stored, hyper_links)
 
 
 def _matrix_graph(matrix: Plan, label: str) -> Graph:
@@ -249,8 +235,7 @@ def _table_graph(bound: Table | Source, label: str) -> Graph:
             f"{as_key(dst.sql, key_type)} AS dst, {v.sql if v else 1} AS weight"
         )
         return Query(
-            (f"SELECT {fields} FROM ", table, " AS given"),
-            (Column("edge", edge.type if edge else types.INTEGER),),
+            (f"SELECT {fields} FROM ", table, " AS given"), (Column("edge", edge.type if edge else types.INTEGER),)
         )
 
     directed = True

@@ -91,9 +91,7 @@ class Runner:
 
         return SparkEngine(self.session, self.settings.spark_master, self.settings.spark_staging)
 
-    def _plan(
-        self, roots: list[Node], context: Context, rules: bool, kernels: str | None, credit: float
-    ) -> Choice:
+    def _plan(self, roots: list[Node], context: Context, rules: bool, kernels: str | None, credit: float) -> Choice:
         if rules:
             roots = optimise(roots, context)
         roots = _stream_results(roots)
@@ -121,9 +119,7 @@ class Runner:
             if report:
                 report(choice, context)
             patience = choice.startup if choice.startup and kernels else None
-            executor = Executor(
-                self.session, choice.roots, choice.placement, self.start_engine, patience, measures
-            )
+            executor = Executor(self.session, choice.roots, choice.placement, self.start_engine, patience, measures)
             started = time.perf_counter()
             try:
                 outcome = _translated(executor, lambda: use(executor, choice.roots))  # type: ignore[arg-type]  # noqa: B023
@@ -168,16 +164,12 @@ class Runner:
         measures: dict[Node, Measure] | None = {} if analyze else None
         started = time.perf_counter()
         credit = self._credit
-        self.run(
-            [table], analyze or (lambda executor, tables: None), lambda *plan: planned.append(plan), measures
-        )
+        self.run([table], analyze or (lambda executor, tables: None), lambda *plan: planned.append(plan), measures)
         self._credit = self._credit if analyze else credit
         choice, context = planned[-1]
         text = explain(choice.roots[0], choice.placement, context.estimate, context.fired, measures)
         total = f"\ntotal: {(time.perf_counter() - started) * 1e3:.1f} ms" if analyze else ""
-        return text_answer(
-            explain_key=["analyzed_plan" if analyze else "graph_plan"], explain_value=[text + total]
-        )
+        return text_answer(explain_key=["analyzed_plan" if analyze else "graph_plan"], explain_value=[text + total])
 
     def explain_query(self, table: Table, analyze: bool) -> Answer:
         return self.explain(

@@ -14,9 +14,7 @@ from gbstore.storage.formats.stored import graph_source
 from gbstore.storage.sources import Source, query_source
 
 
-def require_free(
-    old: StoredObject | None, kind: str, replacing: bool, how: str = "CREATE OR REPLACE"
-) -> None:
+def require_free(old: StoredObject | None, kind: str, replacing: bool, how: str = "CREATE OR REPLACE") -> None:
     if old and old.kind != kind:
         raise ProgrammingError(f"{old.name} is already the name of a {old.kind}")
     if old and not replacing:
@@ -45,9 +43,7 @@ def as_source(runner: Runner, bound: Bound, label: str, kind: str) -> Source:
     listed: dict[str, Table] = {}
     if isinstance(table, Output):
         shape = table.values[0].shape
-        for name, axis in zip(
-            table.keys, (axis for axis in (shape.rows, shape.columns) if axis.type), strict=True
-        ):
+        for name, axis in zip(table.keys, (axis for axis in (shape.rows, shape.columns) if axis.type), strict=True):
             if axis.bounds:
                 axes[name] = axis.bounds
             elif axis.members:
@@ -57,9 +53,7 @@ def as_source(runner: Runner, bound: Bound, label: str, kind: str) -> Source:
         results = [executor.rows(table) for table in tables]
         # Rows that are already in memory need no copy.
         return [
-            f"({sql})" if rows.in_memory else session.scratch(sql)
-            for rows in results
-            for sql in [executor.sql(rows)]
+            f"({sql})" if rows.in_memory else session.scratch(sql) for rows in results for sql in [executor.sql(rows)]
         ]
 
     rows, *keys = runner.run([table, *listed.values()], store)

@@ -54,9 +54,7 @@ class IndexCache:
 
     def size(self) -> int:
         # Indexes share arrays, and grow as their transposes are built.
-        arrays = {
-            id(array): array.nbytes for _, index in list(self._entries.values()) for array in index.arrays()
-        }
+        arrays = {id(array): array.nbytes for _, index in list(self._entries.values()) for array in index.arrays()}
         return sum(arrays.values())
 
     def trim(self, memory_limit: int) -> None:

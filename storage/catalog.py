@@ -36,14 +36,7 @@ class Table:
         return tuple(dict.fromkeys(names))
 
 
-ENTRIES, VERTICES, EDGES, E_OUT, E_IN, ADJACENCY = (
-    "entries",
-    "vertices",
-    "edges",
-    "e_out",
-    "e_in",
-    "adjacency",
-)
+ENTRIES, VERTICES, EDGES, E_OUT, E_IN, ADJACENCY = ("entries", "vertices", "edges", "e_out", "e_in", "adjacency")
 _VERTICES = Table(VERTICES, ("vertex",))
 _INCIDENT = (("i", EDGES), ("j", VERTICES))
 _TABLES = {
@@ -194,9 +187,7 @@ class _Memo:
 
 def _trigger_names(session: Session) -> frozenset[str]:
     ours = f"database_name = {text_literal(session.database)}"
-    return frozenset(
-        name for (name,) in session.run(f"SELECT trigger_name FROM duckdb_triggers() WHERE {ours}")
-    )
+    return frozenset(name for (name,) in session.run(f"SELECT trigger_name FROM duckdb_triggers() WHERE {ours}"))
 
 
 def read_catalog(session: Session) -> Catalog:
@@ -209,16 +200,12 @@ def read_catalog(session: Session) -> Catalog:
     # A table that plain DuckDB replaced has lost the triggers that keep its stamp true. Listing them
     # takes longer than a small query, so it is done only if something has changed.
     sign, triggers = session.path and session.snapshot_sign, memo.triggers if memo else frozenset()
-    if session.path and not (
-        memo and sign and memo.sign == sign and all(stored in known for stored in found)
-    ):
+    if session.path and not (memo and sign and memo.sign == sign and all(stored in known for stored in found)):
         triggers = _trigger_names(session)
 
     def trusted(stored: StoredObject) -> StoredObject:
         if stored.kind not in KINDS:
-            raise OperationalError(
-                f"the catalog is damaged: {stored.name} is of the unknown kind {stored.kind!r}"
-            )
+            raise OperationalError(f"the catalog is damaged: {stored.name} is of the unknown kind {stored.kind!r}")
         stored = known.get(stored, stored)
         if not session.path or stored.triggers <= triggers:
             return stored
@@ -242,9 +229,7 @@ def read_semirings(session: Session) -> dict[str, Definition]:
 def store_semiring(session: Session, definition: Definition) -> None:
     texts = (definition.name, definition.add, definition.multiply, definition.type)
     values = ", ".join(text_literal(str(text)) for text in texts)
-    session.run(
-        f"INSERT OR REPLACE INTO {session.internal('semirings')} VALUES ({values}, {definition.distributive})"
-    )
+    session.run(f"INSERT OR REPLACE INTO {session.internal('semirings')} VALUES ({values}, {definition.distributive})")
 
 
 def drop_semiring(session: Session, name: str) -> None:

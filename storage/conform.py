@@ -24,9 +24,7 @@ class Conformer:
     def fields(self, table: Table, source: Source, given: dict[str, Column]) -> dict[str, Field]:
         """For each target column that is `given`, the staged column as the table stores it."""
         keys = {
-            name: source.key(self.session, c)
-            for name, c in given.items()
-            if name in table.core and name != table.value
+            name: source.key(self.session, c) for name, c in given.items() if name in table.core and name != table.value
         }
         self._adopt(table, keys)
         fields = {name: self._key(table, source, name, key) for name, key in keys.items()}
@@ -47,9 +45,7 @@ class Conformer:
         """The column that owns these keys, then all that refer to it."""
         owner = dict(table.references).get(name)
         role, key = (owner, self.stored.table(owner).keys[0]) if owner else (table.role, name)
-        referring = [
-            (t.role, column) for t in self.stored.tables for column, target in t.references if target == role
-        ]
+        referring = [(t.role, column) for t in self.stored.tables for column, target in t.references if target == role]
         return (role, key), *referring
 
     def _adopt(self, table: Table, keys: dict[str, Field]) -> None:
@@ -82,20 +78,14 @@ class Conformer:
             converted = f"TRY_CAST({key.sql} AS {type})"
             spelt = key.type == types.TEXT and not types.is_whole(type)
             lost = (
-                f"{converted} IS NULL"
-                if spelt
-                else f"TRY_CAST({converted} AS {key.type}) IS DISTINCT FROM {key.sql}"
+                f"{converted} IS NULL" if spelt else f"TRY_CAST({converted} AS {key.type}) IS DISTINCT FROM {key.sql}"
             )
             if found := source.place(self.session, lost, key.sql):
                 raise DataError(f"{found[0]}: {name} = {show(found[1])}, but the keys are of type {type}")
         value = as_key(key.sql, type)
         bounds = self.stored.bounds(name)
-        if bounds and (
-            found := source.place(self.session, f"{value} NOT BETWEEN {bounds[0]} AND {bounds[1]}", value)
-        ):
-            raise IntegrityError(
-                f"{found[0]}: {name} = {found[1]} is outside the range {bounds[0]} to {bounds[1]}"
-            )
+        if bounds and (found := source.place(self.session, f"{value} NOT BETWEEN {bounds[0]} AND {bounds[1]}", value)):
+            raise IntegrityError(f"{found[0]}: {name} = {found[1]} is outside the range {bounds[0]} to {bounds[1]}")
         if self.stored.parts and self._domain(table, name)[0][1] == "vertex":
             self._check_classes(source, value)
         return Field(name, type, value)
@@ -108,9 +98,7 @@ class Conformer:
             tests.append(f"(starts_with({vertex}, {text_literal(name + ':')}) AND {spelt})")
         if found := source.place(self.session, f"({' OR '.join(tests)}) IS NOT TRUE", vertex):
             classes = ", ".join(self.stored.parts.values())
-            raise DataError(
-                f"{found[0]}: vertex {show(found[1])} is not 'class:key' with a key of one of {classes}"
-            )
+            raise DataError(f"{found[0]}: vertex {show(found[1])} is not 'class:key' with a key of one of {classes}")
 
     def _value(self, table: Table, source: Source, column: Column) -> Field:
         name = str(table.value)

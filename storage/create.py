@@ -38,12 +38,7 @@ def check_options(kind: str, names: list[str]) -> None:
 
 
 def create(
-    session: Session,
-    name: str,
-    kind: str,
-    source: Source | None,
-    options: Mapping[str, Any],
-    old: StoredObject | None,
+    session: Session, name: str, kind: str, source: Source | None, options: Mapping[str, Any], old: StoredObject | None
 ) -> str:
     """Makes the object, in place of `old` if that is given, and returns a query that describes it."""
     make, known = _KINDS[kind]
@@ -54,16 +49,14 @@ def create(
     if old is not None:
         source = source and source.frozen(session)
         options = {
-            name: value.frozen(session) if isinstance(value, Source) else value
-            for name, value in options.items()
+            name: value.frozen(session) if isinstance(value, Source) else value for name, value in options.items()
         }
         objects.drop(session, old)
     stored, chosen = make(session, name, kind, source, options)
     if source and type(last_edge := source.implied.get("last_edge")) is int:
         update_object(session, stored, last_edge=str(last_edge))
     columns = ", ".join(
-        f"{role} = {column.name}"
-        for role, column in sorted(chosen.items(), key=lambda pair: _rank(known, pair[0]))
+        f"{role} = {column.name}" for role, column in sorted(chosen.items(), key=lambda pair: _rank(known, pair[0]))
     )
     return f"SELECT *, {text_literal(columns)} AS columns FROM ({summary(session, stored)})"
 
@@ -95,9 +88,7 @@ def summary(session: Session, stored: StoredObject) -> str:
 
     what = f"SELECT {text_literal(stored.name)} AS name, {text_literal(stored.kind)} AS kind"
     if stored.is_graph:
-        return (
-            f"{what}, {stored.directed} AS directed, {count(VERTICES)} AS vertices, {count(EDGES)} AS edges"
-        )
+        return f"{what}, {stored.directed} AS directed, {count(VERTICES)} AS vertices, {count(EDGES)} AS edges"
     return f"{what}, {length('i')} AS rows, {length('j')} AS cols, {count(ENTRIES)} AS entries"
 
 
@@ -108,6 +99,4 @@ def listing(session: Session, found: list[StoredObject], graphs: bool) -> str:
         else ("0::BIGINT AS rows, 0::BIGINT AS cols, 0::BIGINT AS entries")
     )
     rows = [summary(session, stored) for stored in found if stored.is_graph == graphs]
-    return (
-        " UNION ALL ".join([f"SELECT '' AS name, '' AS kind, {sizes} WHERE false", *rows]) + " ORDER BY name"
-    )
+    return " UNION ALL ".join([f"SELECT '' AS name, '' AS kind, {sizes} WHERE false", *rows]) + " ORDER BY name"

@@ -47,12 +47,10 @@ def create_listed(
 ) -> None:
     """A table of vertices or edges: those listed, then the keys of the `others` queries that it lacks."""
     fields = (
-        [listing.key.retyped(type), *listing.properties]
-        if listing
-        else [Field(stored.table(role).keys[0], type, "")]
+        [listing.key.retyped(type), *listing.properties] if listing else [Field(stored.table(role).keys[0], type, "")]
     )
     objects.create_table(
-        session, stored, role, [f.column for f in fields], listing and listing.source.select(fields)
+        session, stored, role, [f.column for f in fields], listing.source.select(fields) if listing else None
     )
     if others:
         typed = (f"SELECT {as_key('key', type)} FROM ({query}) listed(key)" for query in others)
@@ -88,12 +86,7 @@ def create_graph(
     if source is None:
         key_type = listing.key.type if listing else types.INTEGER
         stored = objects.register(session, name, GRAPH, settings)
-        columns = [
-            NUMBERED.column,
-            Column("src", key_type),
-            Column("dst", key_type),
-            Column("weight", types.INTEGER),
-        ]
+        columns = [NUMBERED.column, Column("src", key_type), Column("dst", key_type), Column("weight", types.INTEGER)]
         objects.create_table(session, stored, EDGES, columns, None)
         create_listed(session, stored, VERTICES, key_type, listing, [])
         return finish(session, stored), {}
@@ -105,9 +98,7 @@ def create_graph(
     src, dst = (source.key(session, chosen[role]).named(role) for role in ends)
     # A text file with no edges says nothing about the type of its keys.
     vacuous = listing and not session.run(f"SELECT 1 FROM {source.rows} LIMIT 1")
-    key_type = shared_key_type(
-        *([] if vacuous else [src.type, dst.type]), *([listing.key.type] if listing else [])
-    )
+    key_type = shared_key_type(*([] if vacuous else [src.type, dst.type]), *([listing.key.type] if listing else []))
     edge = source.key(session, chosen["edge"]).named("edge") if "edge" in chosen else NUMBERED
     if "edge" in chosen:
         require_distinct(session, source, edge)

@@ -8,15 +8,7 @@ from gbstore.algebra import types
 from gbstore.errors import DataError, ProgrammingError, show
 from gbstore.storage import objects
 from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
-from gbstore.storage.create_graph import (
-    NUMBERED,
-    Listing,
-    create_listed,
-    finish,
-    flag,
-    read_weight,
-    require_distinct,
-)
+from gbstore.storage.create_graph import NUMBERED, Listing, create_listed, finish, flag, read_weight, require_distinct
 from gbstore.storage.create_matrix import dup_aggregate
 from gbstore.storage.repair import first_repeat
 from gbstore.storage.session import Session
@@ -50,9 +42,7 @@ def create_hypergraph(
     if source is None:
         key_type = vertices.key.type if vertices else types.INTEGER
         directed = flag(options, "directed", False)
-        found = _Incidences(
-            {}, types.INTEGER, key_type, types.INTEGER, directed, settings={"adopts_types": True}
-        )
+        found = _Incidences({}, types.INTEGER, key_type, types.INTEGER, directed, settings={"adopts_types": True})
     else:
         found = _form(source, options)(session, source, options, chosen)
     empty = source is None or not session.run(f"SELECT 1 FROM {source.rows} LIMIT 1")
@@ -79,6 +69,7 @@ def create_hypergraph(
 
 
 def _form(source: Source, options: Mapping[str, Any]) -> Any:
+    foreign: tuple[str, ...]
     if "parts" in options:
         form, foreign = _from_parts, ("vertex", "role", "src", "dst")
     elif "src" in options or "dst" in options or _has_ends(source, options):
@@ -87,9 +78,7 @@ def _form(source: Source, options: Mapping[str, Any]) -> Any:
         return _from_incidences
     for option in foreign:
         if option in options:
-            raise ProgrammingError(
-                f"{option} does not go with {'parts' if 'parts' in options else 'src and dst'}"
-            )
+            raise ProgrammingError(f"{option} does not go with {'parts' if 'parts' in options else 'src and dst'}")
     return form
 
 
@@ -114,9 +103,7 @@ def _member_lists(source: Source, options: Mapping[str, Any]) -> Column | None:
     return next(filter(_is_list, [named] if named else source.columns), None)
 
 
-def _from_incidences(
-    session: Session, source: Source, options: Mapping[str, Any], chosen: Chosen
-) -> _Incidences:
+def _from_incidences(session: Session, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
     if members := _member_lists(source, options):
         chosen |= source.choose(
             {**options, "vertex": members.name}, {"vertex": ()}, {"edge": ("edge",), "weight": ("weight",)}
@@ -139,9 +126,7 @@ def _from_incidences(
         if directed:
             sides = {side: f"{rows} WHERE {role} IN {names}" for side, names in _ROLES.items()}
     edges, classes = Listing.read(session, source.edges, None, "edge"), source.implied.get("classes") or {}
-    return _Incidences(
-        sides, i.type, j.type, weight.type, directed, [p.column for p in properties], edges, classes
-    )
+    return _Incidences(sides, i.type, j.type, weight.type, directed, [p.column for p in properties], edges, classes)
 
 
 def _from_lists(session: Session, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
@@ -151,9 +136,7 @@ def _from_lists(session: Session, source: Source, options: Mapping[str, Any], ch
     return _unnested(session, source, chosen, members, flag(options, "directed", True))
 
 
-def _edge_rows(
-    session: Session, source: Source, chosen: Chosen, members: list[Field]
-) -> tuple[Listing, str, str]:
+def _edge_rows(session: Session, source: Source, chosen: Chosen, members: list[Field]) -> tuple[Listing, str, str]:
     """For sources with one row for each edge: the edges, a table of i, v and the members, and the type of v."""
     edge = source.key(session, chosen["edge"]).named("edge") if "edge" in chosen else NUMBERED
     if "edge" in chosen:
@@ -183,13 +166,16 @@ def _unnested(
     )
     edges, rows, value_type = _edge_rows(session, source, chosen, members)
 
-    def side(name: str) -> str:
+    def incidences(name: str) -> str:
         vertex = required(as_key("member", vertex_type), f"{source.label}: edge {{}} has a NULL vertex", "i")
         # As in a graph, the weight of a directed edge stands in e_in.
         value = "1" if directed and name == E_OUT else "v"
-        return f"SELECT i, {vertex} AS j, {_typed(value, value_type)} AS v FROM (SELECT i, unnest({name}) AS member, v FROM {rows})"
+        return (
+            f"SELECT i, {vertex} AS j, {_typed(value, value_type)} AS v "
+            f"FROM (SELECT i, unnest({name}) AS member, v FROM {rows})"
+        )
 
-    sides = {name: side(name) for name in columns}
+    sides = {name: incidences(name) for name in columns}
     if not directed:
         sides = {E_OUT: " UNION ALL ".join(sides.values())}
     return _Incidences(sides, edges.key.type, vertex_type, value_type, directed, edges=edges)
@@ -218,7 +204,8 @@ def _from_parts(session: Session, source: Source, options: Mapping[str, Any], ch
     keys = [source.key(session, column).named(f"part{n}") for n, column in enumerate(columns)]
     edges, rows, value_type = _edge_rows(session, source, chosen, keys)
     tail, *heads = (
-        f"SELECT i, {text_literal(name + ':')} || CAST(part{n} AS VARCHAR) AS j, {_typed('v' if n else '1', value_type)} AS v FROM {rows}"
+        f"SELECT i, {text_literal(name + ':')} || CAST(part{n} AS VARCHAR) AS j, "
+        f"{_typed('v' if n else '1', value_type)} AS v FROM {rows}"
         for n, name in enumerate(names)
     )
     views = unclash(names, (VERTICES, EDGES, E_OUT, E_IN, ADJACENCY))

@@ -33,9 +33,7 @@ def create_matrix(
     bounds = _shape(options.get("shape"), keys)
     if source is None:
         stored = objects.register(session, name, kind, {**bounds, "adopts_types": True})
-        objects.create_table(
-            session, stored, ENTRIES, [Column(column, types.INTEGER) for column in (*keys, "v")], None
-        )
+        objects.create_table(session, stored, ENTRIES, [Column(column, types.INTEGER) for column in (*keys, "v")], None)
         return _finish(session, stored), {}
     chosen = _choose(session, source, options, keys)
     fields = [source.key(session, chosen[key]).named(key) for key in keys]
@@ -48,9 +46,7 @@ def create_matrix(
     if options.get("external"):
         # Nothing reads the files through: each query checks them for repeats, on its own engine.
         files = {"files": source.implied["files"], "columns": {role: c.name for role, c in chosen.items()}}
-        stored = objects.register(
-            session, name, kind, {**bounds, **files, "external": True, "dup": options.get("dup")}
-        )
+        stored = objects.register(session, name, kind, {**bounds, **files, "external": True, "dup": options.get("dup")})
         rows, _ = combine_repeats(session, source.select(fields), keys, fields[-1], options.get("dup"), "")
         session.run(f"CREATE VIEW {stored.sql(session, ENTRIES)} AS {rows}")
         return stored, chosen
@@ -98,9 +94,7 @@ def _shape(shape: Any, keys: tuple[str, ...]) -> dict[str, Bounds]:
         or len(sizes) != len(keys)
         or any(type(n) is not int or n < 0 for n in sizes)
     ):
-        raise ProgrammingError(
-            f"shape takes {'[rows, columns]' if len(keys) == 2 else '[size]'}, not {show(shape)}"
-        )
+        raise ProgrammingError(f"shape takes {'[rows, columns]' if len(keys) == 2 else '[size]'}, not {show(shape)}")
     return {key: (1, size) for key, size in zip(keys, sizes, strict=True)}
 
 
@@ -108,9 +102,7 @@ def _check_bounds(session: Session, source: Source, key: Field, bounds: Bounds) 
     if key.type != types.INTEGER:
         raise DataError(f"{source.label}: a shape needs integer keys, but {key.name} is {key.type}")
     if found := source.place(session, f"{key.sql} NOT BETWEEN {bounds[0]} AND {bounds[1]}", key.sql):
-        raise DataError(
-            f"{found[0]}: {key.name} = {found[1]} is outside the range {bounds[0]} to {bounds[1]}"
-        )
+        raise DataError(f"{found[0]}: {key.name} = {found[1]} is outside the range {bounds[0]} to {bounds[1]}")
 
 
 def dup_aggregate(session: Session, dup: Any, type: str) -> tuple[str, str]:
@@ -132,6 +124,4 @@ def combine_repeats(
             raise DataError(repeated_entry(label, repeat))
         return rows, value.column
     folded, type = dup_aggregate(session, dup, value.type)
-    return f"SELECT {', '.join(keys)}, {folded} AS v FROM ({rows}) GROUP BY {', '.join(keys)}", Column(
-        "v", type
-    )
+    return f"SELECT {', '.join(keys)}, {folded} AS v FROM ({rows}) GROUP BY {', '.join(keys)}", Column("v", type)

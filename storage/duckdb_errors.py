@@ -41,12 +41,8 @@ def translate(error: Exception) -> errors.Error:
         if "transaction is aborted" in message:
             return errors.OperationalError(ABORTED)
         if "onflict" in message:
-            return errors.OperationalError(
-                f"another transaction has changed the same object; try again ({message})"
-            )
-    return next((ours for theirs, ours in _CLASSES if isinstance(error, theirs)), errors.OperationalError)(
-        message
-    )
+            return errors.OperationalError(f"another transaction has changed the same object; try again ({message})")
+    return next((ours for theirs, ours in _CLASSES if isinstance(error, theirs)), errors.OperationalError)(message)
 
 
 def translate_opening(error: Exception, path: str) -> errors.Error:

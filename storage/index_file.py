@@ -50,12 +50,7 @@ def write(session: Session, triples: Triples, index: Index, with_values: bool) -
         name = _name(session, triples.owner, triples.part, piece)
         session.run(f"CREATE TABLE {name} AS SELECT {fields} FROM {session.attach(table(**columns))}")
 
-    store(
-        "rows",
-        f"{keys.inward('k', index.rows.type)} AS key, degree",
-        k=index.rows.arrow,
-        degree=csr.degrees(),
-    )
+    store("rows", f"{keys.inward('k', index.rows.type)} AS key, degree", k=index.rows.arrow, degree=csr.degrees())
     if not triples.is_adjacency:
         store("columns", f"{keys.inward('k', index.columns.type)} AS key", k=index.columns.arrow)
     if with_values and not csr.uniform:
@@ -72,9 +67,7 @@ def write(session: Session, triples: Triples, index: Index, with_values: bool) -
 
 def read(session: Session, triples: Triples) -> Index | None:
     """None if the file holds no such index, or one that is not sound: kernels check no bounds."""
-    row_type, column_type = (
-        (triples.row_type, triples.column_type) if triples.j else (UNIT.type, triples.row_type)
-    )
+    row_type, column_type = (triples.row_type, triples.column_type) if triples.j else (UNIT.type, triples.row_type)
     names = {piece: _name(session, triples.owner, triples.part, piece) for piece in _PIECES}
     wanted = [("j", "UINTEGER"), *([("v", triples.value_type)] if triples.v else [])]
     if session.describe(f"FROM {names['entries']}")[: len(wanted)] != wanted:
@@ -107,9 +100,7 @@ def _sound(rows: Space, columns: Space, degrees: Array, ids: Array) -> bool:
 
 def _read_values(session: Session, entries: str, size: int) -> Array:
     uniform = size and session.value(f"SELECT min(v) = max(v) FROM {entries}")
-    return shrink_uniform(
-        to_numpy(session.arrow(f"SELECT v FROM {entries}{' LIMIT 1' if uniform else ''}")[0])
-    )
+    return shrink_uniform(to_numpy(session.arrow(f"SELECT v FROM {entries}{' LIMIT 1' if uniform else ''}")[0]))
 
 
 def is_ancestor(session: Session, stored: StoredObject, version: str, step: int) -> bool:

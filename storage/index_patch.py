@@ -34,9 +34,7 @@ def patch(session: Session, index: Index, entries: Any, vertices: Any | None) ->
         values = to_numpy(entries["v"]) if "v" in names else np.ones(len(i), np.int64)
         index = replace(index, matrix=_patch_forms(index.matrix, i, j, values, to_numpy(entries["n"])))
     if vertices is not None and (gone := to_numpy(vertices["n"]) < 0).any():
-        remaining = rows.take(
-            np.delete(np.arange(len(rows)), keys.positions(session, rows, vertices["i"])[gone])
-        )
+        remaining = rows.take(np.delete(np.arange(len(rows)), keys.positions(session, rows, vertices["i"])[gone]))
         index = _renumber(session, index, remaining, remaining)
     return index
 

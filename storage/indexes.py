@@ -101,9 +101,7 @@ def rebuild(session: Session, stored: StoredObject) -> None:
         update_object(session, stored, checked="stamp", index_base="NULL", index_version="NULL", logged="0")
         return
     version, size = new_stamp(), 0
-    stored = replace(
-        stored, checked=stored.stamp, index_base=version, index_version=version, logged=0, _columns={}
-    )
+    stored = replace(stored, checked=stored.stamp, index_base=version, index_version=version, logged=0, _columns={})
     for part in indexed_parts(stored):
         triples = triples_of(session, stored, part)
         complete = f"SELECT count(*) = count(v) FROM ({triples.select(session, checked=False)})"
@@ -117,11 +115,5 @@ def rebuild(session: Session, stored: StoredObject) -> None:
     index_file.create_log(session, triples)
     literal = text_literal(version)
     update_object(
-        session,
-        stored,
-        checked="stamp",
-        index_base=literal,
-        index_version=literal,
-        index_size=str(size),
-        logged="0",
+        session, stored, checked="stamp", index_base=literal, index_version=literal, index_size=str(size), logged="0"
     )

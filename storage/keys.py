@@ -88,14 +88,10 @@ def space_of(session: Session, type: str, *columns: Any) -> Space:
     chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
     if type == types.INTEGER:
         return Space(type, _distinct_integers(to_numpy(pa.chunked_array(chunks, pa.int64()))))
-    text = pa.chunked_array(
-        [c if c.type == pa.string() else c.cast(pa.string()) for c in chunks], pa.string()
-    )
+    text = pa.chunked_array([c if c.type == pa.string() else c.cast(pa.string()) for c in chunks], pa.string())
     if type != types.TEXT:
         typed = f"SELECT DISTINCT {inward('k', type)} AS typed FROM {session.attach(table(k=text))}"
-        return Space(
-            type, _whole(session.arrow(f"SELECT {outward('typed', type)} FROM ({typed}) ORDER BY typed")[0])
-        )
+        return Space(type, _whole(session.arrow(f"SELECT {outward('typed', type)} FROM ({typed}) ORDER BY typed")[0]))
     if len(text) <= _FEW:
         return Space(type, text_to_arrow(sorted(set(text.to_pylist()))))
     return Space(type, text.unique().sort())
@@ -140,9 +136,7 @@ def positions(session: Session, space: Space, column: Any) -> Array:
         return np.array([_bisect(space, key) for key in column.to_pylist()], np.int32)
     import pyarrow.compute as pc
 
-    return to_numpy(
-        pc.coalesce(pc.index_in(column, value_set=space.arrow), to_arrow(np.array([-1], np.int32))[0])
-    )
+    return to_numpy(pc.coalesce(pc.index_in(column, value_set=space.arrow), to_arrow(np.array([-1], np.int32))[0]))
 
 
 def _integer_positions(space: Space, column: Any) -> Array | None:

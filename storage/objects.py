@@ -11,16 +11,7 @@ from gbstore.algebra.operators import monoid
 from gbstore.algebra.render import aggregate_sql, to_sql
 from gbstore.errors import ProgrammingError
 from gbstore.storage import index_file
-from gbstore.storage.catalog import (
-    ADJACENCY,
-    E_IN,
-    E_OUT,
-    EDGES,
-    EVENTS,
-    GRAPH,
-    StoredObject,
-    new_stamp,
-)
+from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, EVENTS, GRAPH, StoredObject, new_stamp
 from gbstore.storage.session import SCHEMA, Session
 from gbstore.storage.sql import Column, fail, fold, quote, text_literal
 from gbstore.storage.triples import mirror
@@ -50,22 +41,16 @@ def register(session: Session, name: str, kind: str, options: dict[str, Any]) ->
     return stored
 
 
-def create_table(
-    session: Session, stored: StoredObject, role: str, columns: list[Column], rows: str | None
-) -> None:
+def create_table(session: Session, stored: StoredObject, role: str, columns: list[Column], rows: str | None) -> None:
     table = stored.table(role)
 
     def constraint(column: Column) -> str:
         if column.name == table.value:
             return default_value(column.type) and f"DEFAULT {default_value(column.type)}"
         # Plain DuckDB may leave a graph's new edge for gbstore to number.
-        return (
-            "NOT NULL" if column.name in table.core and (stored.kind, column.name) != (GRAPH, "edge") else ""
-        )
+        return "NOT NULL" if column.name in table.core and (stored.kind, column.name) != (GRAPH, "edge") else ""
 
-    fields = ", ".join(
-        f"{c.sql} {'INTEGER' if c.type == types.UNTYPED else c.type} {constraint(c)}" for c in columns
-    )
+    fields = ", ".join(f"{c.sql} {'INTEGER' if c.type == types.UNTYPED else c.type} {constraint(c)}" for c in columns)
     session.run(f"CREATE TABLE {stored.sql(session, role)} ({fields})")
     if rows is not None:
         session.run(f"INSERT INTO {stored.sql(session, role)} {rows}")
@@ -81,9 +66,7 @@ def create_triggers(session: Session, stored: StoredObject) -> None:
     for table in stored.tables:
         for event in EVENTS:
             name, target = stored.trigger(table.role, event), stored.sql(session, table.role)
-            session.run(
-                f"CREATE OR REPLACE TRIGGER {name} AFTER {event} ON {target} FOR EACH STATEMENT {restamp}"
-            )
+            session.run(f"CREATE OR REPLACE TRIGGER {name} AFTER {event} ON {target} FOR EACH STATEMENT {restamp}")
 
 
 def create_views(session: Session, stored: StoredObject) -> None:
@@ -105,29 +88,27 @@ def adjacency_query(session: Session, stored: StoredObject, for_export: bool = F
         return stored.sql(session, role) if for_export else role
 
     holder = stored.tables[-1]
-    type = types.value_type(
-        session.describe(f"SELECT {holder.value} FROM {stored.sql(session, holder.role)}")[0].type
-    )
+    type = types.value_type(session.describe(f"SELECT {holder.value} FROM {stored.sql(session, holder.role)}")[0].type)
     if stored.kind == GRAPH:
         terms = f"SELECT src AS i, dst AS j, weight AS v FROM {table(EDGES)}"
         terms = terms if stored.directed else mirror(terms)
     else:
         term = Variable(type, "x") * Variable(type, "y")
         joined = f"{table(E_OUT)} tails JOIN {table(E_IN)} heads ON tails.i = heads.i"
-        terms = f"SELECT tails.j AS i, heads.j AS j, {to_sql(term, {'x': 'tails.v', 'y': 'heads.v'})} AS v FROM {joined}"
+        terms = (
+            f"SELECT tails.j AS i, heads.j AS j, {to_sql(term, {'x': 'tails.v', 'y': 'heads.v'})} AS v FROM {joined}"
+        )
         type = term.type
     plus = monoid("plus", type)
     total = aggregate_sql(plus, to_sql(cast(Variable(type, "v"), plus.type), {"v": "v"}))
-    missing = (
-        "NULL"
-        if for_export
-        else fail(f"{stored.label(ADJACENCY)}: a weight at ({{}}, {{}}) is NULL", "i", "j")
+    missing = "NULL" if for_export else fail(f"{stored.label(ADJACENCY)}: a weight at ({{}}, {{}}) is NULL", "i", "j")
+    return (
+        f"SELECT i, j, CASE WHEN count(v) < count(*) THEN {missing} ELSE {total} END AS v FROM ({terms}) GROUP BY i, j"
     )
-    return f"SELECT i, j, CASE WHEN count(v) < count(*) THEN {missing} ELSE {total} END AS v FROM ({terms}) GROUP BY i, j"
 
 
 def _class_views(session: Session, stored: StoredObject) -> dict[str, str]:
-    views = {}
+    views: dict[str, str] = {}
     for view, name in stored.parts.items():
         # The type is text from the file, so DuckDB's type parser reads it before it enters a statement.
         type = session.guard(partial(session.connection.sqltype, stored.options["part_types"][view]))
@@ -151,10 +132,7 @@ def drop(session: Session, stored: StoredObject) -> None:
     for role in stored.views:
         session.run(f"DROP VIEW IF EXISTS {stored.sql(session, role)}")
     tables = [stored.sql(session, table.role) for table in stored.tables]
-    for name in [
-        *tables,
-        *(stored.internal(session, f"axis_{key}") for key in "ij" if stored.lists_keys(key)),
-    ]:
+    for name in [*tables, *(stored.internal(session, f"axis_{key}") for key in "ij" if stored.lists_keys(key))]:
         session.run(f"DROP TABLE IF EXISTS {name}")
     index_file.erase(session, stored)
     if stored.is_graph and not stored.options.get("borrows_schema") and _is_empty(session, stored.schema):

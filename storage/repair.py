@@ -27,9 +27,7 @@ def missing_keys(session: Session, stored: StoredObject, role: str, keys: str) -
 
 
 def add_missing(session: Session, stored: StoredObject, role: str, keys: str) -> None:
-    session.run(
-        f"INSERT INTO {stored.sql(session, role)} BY NAME {missing_keys(session, stored, role, keys)}"
-    )
+    session.run(f"INSERT INTO {stored.sql(session, role)} BY NAME {missing_keys(session, stored, role, keys)}")
 
 
 def highest_edge(session: Session, stored: StoredObject) -> int:
@@ -63,7 +61,5 @@ def _obeys_rules(session: Session, stored: StoredObject, table: Table) -> bool:
 
 def first_repeat(session: Session, rows: str, keys: tuple[str, ...]) -> tuple[object, ...] | None:
     names = ", ".join(keys)
-    found = session.run(
-        f"SELECT {names} FROM {rows} GROUP BY {names} HAVING count(*) > 1 ORDER BY {names} LIMIT 1"
-    )
+    found = session.run(f"SELECT {names} FROM {rows} GROUP BY {names} HAVING count(*) > 1 ORDER BY {names} LIMIT 1")
     return found[0] if found else None

@@ -56,9 +56,7 @@ def parse_size(text: str) -> int:
 
 
 class Session:
-    def __init__(
-        self, connection: duckdb.DuckDBPyConnection, shared: Shared, path: str | None, read_only: bool
-    ):
+    def __init__(self, connection: duckdb.DuckDBPyConnection, shared: Shared, path: str | None, read_only: bool):
         self.connection = connection
         self.shared = shared
         self.path = path
@@ -120,9 +118,7 @@ class Session:
     def describe(self, query: str) -> list[Column]:
         """Unlike a statement that fails, this leaves a transaction usable."""
         relation = self.relation(query)
-        return self.guard(
-            lambda: [Column(n, str(t)) for n, t in zip(relation.columns, relation.types, strict=True)]
-        )
+        return self.guard(lambda: [Column(n, str(t)) for n, t in zip(relation.columns, relation.types, strict=True)])
 
     def scratch(self, query: str) -> str:
         """Keeps a query's rows in a table, which can spill, until the statement ends."""
@@ -264,9 +260,7 @@ class Session:
                         SELECT view_name FROM duckdb_views() WHERE temporary AND NOT internal))]""")[0]
             limit = parse_size(memory) if memory[0].isdigit() else 2**62
             names = frozenset(map(fold, temporary or ()))
-            self._environment = Environment(
-                epoch, threads, limit, order, database == self.database, schema, names
-            )
+            self._environment = Environment(epoch, threads, limit, order, database == self.database, schema, names)
             self.workers.threads = threads
         return self._environment
 

@@ -13,11 +13,7 @@ from gbstore.storage.catalog import Bounds
 from gbstore.storage.session import Session
 from gbstore.storage.sql import Column, as_key, as_value, find, text_literal, unclash
 
-USUAL_NAMES = {
-    "src": ("src", "source", "from", "i"),
-    "dst": ("dst", "target", "to", "j"),
-    "weight": ("weight", "v"),
-}
+USUAL_NAMES = {"src": ("src", "source", "from", "i"), "dst": ("dst", "target", "to", "j"), "weight": ("weight", "v")}
 # A hidden column of a file's rows, with the line that each came from.
 LINE = "__gbstore_line"
 FILE = "__gbstore_file"
@@ -94,9 +90,7 @@ class Source:
         """The column that an option gives by name, or by position from 1."""
         if type(wanted) is int:
             if not 1 <= wanted <= len(self.columns):
-                raise ProgrammingError(
-                    f"{option} = {wanted}, but {self.label} has {len(self.columns)} columns"
-                )
+                raise ProgrammingError(f"{option} = {wanted}, but {self.label} has {len(self.columns)} columns")
             return self.columns[wanted - 1]
         if not isinstance(wanted, str):
             raise ProgrammingError(f"{option} takes a column's name or position, not {show(wanted)}")
@@ -108,10 +102,7 @@ class Source:
         return found
 
     def choose(
-        self,
-        options: Mapping[str, Any],
-        keys: Mapping[str, Sequence[str]],
-        optional: Mapping[str, Sequence[str]],
+        self, options: Mapping[str, Any], keys: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]]
     ) -> dict[str, Column]:
         """A column for each role: the option's, else one with a usual name, else for a key the first one free."""
         usual = {**keys, **optional}
@@ -125,9 +116,7 @@ class Source:
                 # In `u, v`, the second column is no weight.
                 borrowed = next((r for r in optional if r in chosen and r not in options), None)
                 if not free and not borrowed:
-                    raise DataError(
-                        f"{self.label} has no column left for {role}; it needs {' and '.join(keys)}"
-                    )
+                    raise DataError(f"{self.label} has no column left for {role}; it needs {' and '.join(keys)}")
                 chosen[role] = free[0] if free else chosen.pop(str(borrowed))
         return chosen
 
@@ -141,9 +130,7 @@ class Source:
         rows = self.rows if self.has_lines else f"(SELECT *, row_number() OVER () AS {LINE} FROM {self.rows})"
         file = FILE if self.has_files else text_literal(self.label)
         fields = ", ".join([file, LINE, *details])
-        name, number, *values = session.run(
-            f"SELECT {fields} FROM {rows} WHERE {condition} ORDER BY 1, 2 LIMIT 1"
-        )[0]
+        name, number, *values = session.run(f"SELECT {fields} FROM {rows} WHERE {condition} ORDER BY 1, 2 LIMIT 1")[0]
         return f"{name}, {'line' if self.has_lines else 'row'} {number}", *values
 
     def _spelling(self, session: Session, value: str, spellings: Mapping[str, str]) -> str | None:
@@ -154,9 +141,7 @@ class Source:
 
     def key(self, session: Session, column: Column) -> Field:
         if found := self.place(session, f"{column.sql} IS NULL"):
-            raise DataError(
-                f"{found[0]}: the key in column {column.sql} is {'missing' if self.textual else 'NULL'}"
-            )
+            raise DataError(f"{found[0]}: the key in column {column.sql} is {'missing' if self.textual else 'NULL'}")
         type = types.key_type(column.type)
         if self.textual:
             type = self._spelling(session, column.sql, {types.INTEGER: _SPELLINGS[types.INTEGER]}) or type
@@ -169,13 +154,13 @@ class Source:
         return f"translate({column.sql}, '.,', '?.')"
 
     def is_numeric(self, session: Session, column: Column) -> bool:
-        """For a text file, whether most cells are numbers: one word among weights is an error, not a reason to drop them."""
+        """For a text file, whether most cells are numbers: one word among weights is an error, not a reason
+        to drop them.
+        """
         if not self.textual:
             return types.value_type(column.type) in (types.INTEGER, types.REAL)
         number = f"TRY_CAST(replace({column.sql}, ',', '.') AS DOUBLE)"
-        return bool(
-            session.value(f"SELECT 2 * count({number}) >= greatest(count({column.sql}), 1) FROM {self.rows}")
-        )
+        return bool(session.value(f"SELECT 2 * count({number}) >= greatest(count({column.sql}), 1) FROM {self.rows}"))
 
     def weight(self, session: Session, column: Column | None, name: str) -> Field:
         if column is None:
@@ -189,15 +174,11 @@ class Source:
             else:
                 self._refuse_weight(session, column)
         if types.is_label(type) and not self.computed:
-            raise DataError(
-                f"{self.label}: column {column.sql} holds {column.type}, which cannot be a {name}"
-            )
+            raise DataError(f"{self.label}: column {column.sql} holds {column.type}, which cannot be a {name}")
         if type == types.INTEGER and column.type != type:
             too_large = f"{value} IS NOT NULL AND TRY_CAST({value} AS BIGINT) IS NULL"
             if found := self.place(session, too_large, column.sql):
-                raise DataError(
-                    f"{found[0]}: weight {found[1]} in column {column.sql} does not fit in 64 bits"
-                )
+                raise DataError(f"{found[0]}: weight {found[1]} in column {column.sql} does not fit in 64 bits")
         return Field(name, type, as_value(value, type))
 
     def _refuse_weight(self, session: Session, column: Column) -> None:
@@ -207,19 +188,13 @@ class Source:
             session, f"NOT ({test.format(column.sql)})", column.sql
         )
         assert found
-        hint = (
-            "; if its comma is a decimal mark, say decimal = ','"
-            if re.fullmatch(r"-?\d+,\d+", found[1])
-            else ""
-        )
+        hint = "; if its comma is a decimal mark, say decimal = ','" if re.fullmatch(r"-?\d+,\d+", found[1]) else ""
         raise DataError(f"{found[0]}: weight {show(found[1])} in column {column.sql} is not a number{hint}")
 
     def properties(self, session: Session, used: Sequence[Column], taken: Sequence[str]) -> list[Field]:
         others = self.others(*used)
         names = unclash((column.name for column in others), taken)
-        return [
-            self._property(session, column).named(name) for column, name in zip(others, names, strict=True)
-        ]
+        return [self._property(session, column).named(name) for column, name in zip(others, names, strict=True)]
 
     def _property(self, session: Session, column: Column) -> Field:
         if self.textual and session.run(f"SELECT 1 FROM {self.rows} WHERE {column.sql} IS NOT NULL LIMIT 1"):

@@ -8,18 +8,7 @@ from gbstore.algebra import types
 from gbstore.algebra.render import text_literal
 from gbstore.errors import ProgrammingError
 
-__all__ = [
-    "Column",
-    "as_key",
-    "as_value",
-    "fail",
-    "find",
-    "fold",
-    "quote",
-    "required",
-    "text_literal",
-    "unclash",
-]
+__all__ = ["Column", "as_key", "as_value", "fail", "find", "fold", "quote", "required", "text_literal", "unclash"]
 
 ERROR_MARK = "gbstore data error: "
 _LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)

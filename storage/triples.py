@@ -4,17 +4,7 @@ from dataclasses import dataclass, replace
 
 from gbstore.algebra import types
 from gbstore.errors import ProgrammingError, suggestion
-from gbstore.storage.catalog import (
-    ADJACENCY,
-    E_IN,
-    E_OUT,
-    EDGES,
-    ENTRIES,
-    GRAPH,
-    HYPERGRAPH,
-    VERTICES,
-    StoredObject,
-)
+from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, ENTRIES, GRAPH, HYPERGRAPH, VERTICES, StoredObject
 from gbstore.storage.session import Session
 from gbstore.storage.sql import Column, as_key, as_value, find, required
 
@@ -76,9 +66,7 @@ class Triples:
         value = f"stored.{column.sql}"
         if self.owner.verified:
             return value
-        return required(
-            as_key(value, types.key_type(column.type)), f"{self.label}: a key in {column.name} is NULL"
-        )
+        return required(as_key(value, types.key_type(column.type)), f"{self.label}: a key in {column.name} is NULL")
 
     def sql(self, session: Session) -> str:
         return mirror(self.select(session)) if self.mirrored else self.select(session)

@@ -90,18 +90,14 @@ class Change:
         row = [fields.get(column.name) or self._omitted(table, column) for column in self.columns(table)]
         rows = self.session.scratch(source.select(row))
         if table.role != EDGES or "edge" in given or numbered:
-            return self._add_unless_present(
-                table, rows, conflict, [name for name in names if name not in table.keys]
-            )
+            return self._add_unless_present(table, rows, conflict, [name for name in names if name not in table.keys])
         self._add(table, f"FROM {rows}")
         return rows
 
     def _omitted(self, table: Table, column: Column) -> Field:
         if column.name == table.value:
             if column.type not in types.NUMBERS:
-                raise DataError(
-                    f"INSERT INTO {self.stored.label(table.role)} needs a value for {column.name}"
-                )
+                raise DataError(f"INSERT INTO {self.stored.label(table.role)} needs a value for {column.name}")
             return Field(column.name, column.type, widened("1", types.INTEGER, column.type))
         if column.name in table.core:
             raise DataError(f"INSERT INTO {self.stored.label(table.role)} needs the key {column.name}")
@@ -132,18 +128,21 @@ class Change:
         names = list(dict.fromkeys([*updated, *filter(None, [table.value])]))
         if conflict == "replace" and names:
             values = ", ".join(f"n.{quote(name)}" for name in names)
-            present = f"SELECT {self.identity(table, 't')} AS {ROW}, {values} FROM {self._sql(table)} t JOIN {rows} n ON {same}"
+            present = (
+                f"SELECT {self.identity(table, 't')} AS {ROW}, {values} "
+                f"FROM {self._sql(table)} t JOIN {rows} n ON {same}"
+            )
             self.update(table, self.session.scratch(present), names)
         self._add(table, f"FROM {added}")
         return rows if conflict == "replace" else added
 
     def _refuse_present(self, table: Table, rows: str, hint: str, others: str = "true") -> None:
         same, keys = _same_keys(table, "t", "n"), ", ".join(f"t.{key}" for key in table.keys)
-        query = f"SELECT {keys} FROM {self._sql(table)} t SEMI JOIN {rows} n ON {same} WHERE {others} ORDER BY ALL LIMIT 1"
+        query = (
+            f"SELECT {keys} FROM {self._sql(table)} t SEMI JOIN {rows} n ON {same} WHERE {others} ORDER BY ALL LIMIT 1"
+        )
         if found := self.session.run(query):
-            raise IntegrityError(
-                f"{self.stored.label(table.role)} already has {_name(table, found[0])}{hint}"
-            )
+            raise IntegrityError(f"{self.stored.label(table.role)} already has {_name(table, found[0])}{hint}")
 
     def _twins(self, table: Table) -> list[Table]:
         """In an undirected hypergraph, e_out and e_in are written together."""
@@ -159,9 +158,7 @@ class Change:
 
     def _add_referred(self, table: Table, rows: str, names: list[str]) -> None:
         for role in dict.fromkeys(role for column, role in table.references if column in names):
-            keys = " UNION ALL ".join(
-                f"SELECT {c} FROM ({rows})" for c, target in table.references if target == role
-            )
+            keys = " UNION ALL ".join(f"SELECT {c} FROM ({rows})" for c, target in table.references if target == role)
             missing = repair.missing_keys(self.session, self.stored, role, keys)
             if self.session.run(f"SELECT 1 FROM ({missing}) LIMIT 1"):
                 self._add(self.stored.table(role), f"FROM {self.session.scratch(missing)}")
@@ -174,22 +171,16 @@ class Change:
         old = self.selection(table, f"{self.identity(table, 't')} IN (SELECT {ROW} FROM {staged})")
         changed = ", ".join(f"n.{quote(name)} AS {quote(name)}" for name in names)
         once = f"SELECT DISTINCT ON ({ROW}) * FROM ({values})"
-        new = self.session.scratch(
-            f"SELECT o.* REPLACE ({changed}) FROM {old} o JOIN ({once}) n USING ({ROW})"
-        )
+        new = self.session.scratch(f"SELECT o.* REPLACE ({changed}) FROM {old} o JOIN ({once}) n USING ({ROW})")
         rekeyed = any(name in table.keys for name in names)
         if rekeyed:
             if repeat := repair.first_repeat(self.session, new, table.keys):
                 raise IntegrityError(f"{source.label} would give {_name(table, repeat)} to more than one row")
-            self._refuse_present(
-                table, new, "", f"{self.identity(table, 't')} NOT IN (SELECT {ROW} FROM {new})"
-            )
+            self._refuse_present(table, new, "", f"{self.identity(table, 't')} NOT IN (SELECT {ROW} FROM {new})")
         self._add_referred(table, f"FROM {new}", names)
         self._rewrite(table, old, new, names)
         for twin in self._twins(table):
-            self._remove(
-                twin, self.selection(twin, "true", f"SEMI JOIN {old} o ON {_same_keys(table, 't', 'o')}")
-            )
+            self._remove(twin, self.selection(twin, "true", f"SEMI JOIN {old} o ON {_same_keys(table, 't', 'o')}"))
             self.session.run(f"INSERT INTO {self._sql(twin)} BY NAME SELECT * EXCLUDE ({ROW}) FROM {new}")
             self._log(twin, f"FROM {new}", 1)
         if rekeyed:
@@ -221,10 +212,7 @@ class Change:
             renamed = ", ".join(f"coalesce({name}_.after, t.{name}) AS {name}" for name in names)
             joins = " ".join(f"LEFT JOIN {renames} {name}_ ON {name}_.before = t.{name}" for name in names)
             self._rewrite(
-                other,
-                rows,
-                self.session.scratch(f"SELECT t.* REPLACE ({renamed}) FROM {rows} t {joins}"),
-                names,
+                other, rows, self.session.scratch(f"SELECT t.* REPLACE ({renamed}) FROM {rows} t {joins}"), names
             )
 
     def delete(self, table: Table, staged: str) -> str:
@@ -232,9 +220,7 @@ class Change:
         for other, _, rows in self._referring(table, staged):
             self._remove(other, rows)
         for twin in self._twins(table):
-            self._remove(
-                twin, self.selection(twin, "true", f"SEMI JOIN {staged} o ON {_same_keys(table, 't', 'o')}")
-            )
+            self._remove(twin, self.selection(twin, "true", f"SEMI JOIN {staged} o ON {_same_keys(table, 't', 'o')}"))
         self._remove(table, staged)
         return f"(SELECT * EXCLUDE ({ROW}) FROM {staged})"
 
@@ -275,10 +261,7 @@ class Change:
         if patched:
             changes["checked"] = "stamp"
         if patched and self._logged:
-            changes |= {
-                "index_version": text_literal(self._version),
-                "logged": str(stored.logged + self._logged),
-            }
+            changes |= {"index_version": text_literal(self._version), "logged": str(stored.logged + self._logged)}
         update_object(self.session, stored, **changes)
         if not stored.verified:
             repair.repair(self.session, stored)

@@ -20,9 +20,7 @@ COMPARISONS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le"
 POSITIONAL = ("firsti", "firstj", "secondi", "secondj")
 ADDS = ("plus", "times", "min", "max", "or", "and", "xor")
 MULTIPLIES = (*ARITHMETIC, "min", "max", *LOGIC, "first", "second", "pair", *COMPARISONS, *POSITIONAL)
-_THEIR_NAMES = {"or": "lor", "and": "land", "xor": "lxor", "div": "truediv"} | {
-    p: p + "1" for p in POSITIONAL
-}
+_THEIR_NAMES = {"or": "lor", "and": "land", "xor": "lxor", "div": "truediv"} | {p: p + "1" for p in POSITIONAL}
 
 
 class Unfit(Exception):
@@ -44,9 +42,7 @@ class Value:
     def entries(self):
         *keys, values = (array.tolist() for array in self.data.to_coo())
         places = (
-            [key + 1 for key in keys[0]]
-            if len(keys) == 1
-            else [(i + 1, j + 1) for i, j in zip(*keys, strict=True)]
+            [key + 1 for key in keys[0]] if len(keys) == 1 else [(i + 1, j + 1) for i, j in zip(*keys, strict=True)]
         )
         return dict(zip(places, values, strict=True))
 
@@ -89,11 +85,7 @@ def cast(data, type):
     """SuiteSparse would drop an imaginary part on the way to a boolean."""
     if type is bool and data.dtype.np_type.kind == "c":
         return data.apply(gb.unary.abs).new().dup(bool)
-    return (
-        data.dup(type)
-        if type is not int or data.dtype.np_type.kind != "c"
-        else data.apply(gb.unary.creal).new(int)
-    )
+    return data.dup(type) if type is not int or data.dtype.np_type.kind != "c" else data.apply(gb.unary.creal).new(int)
 
 
 def product(a, b, add, multiply):
@@ -143,9 +135,7 @@ class Generator:
         listed = [(*(n + 1 for n in place), literal(value)) for place, value in cells.items()]
         text = ", ".join(f"({', '.join(map(str, row))})" for row in listed or [(*shape, "NULL")])
         keys = "i, j" if len(shape) == 2 else "i"
-        source = (
-            f"(SELECT {keys}, v::{SQL_TYPES[type]} AS v FROM (VALUES {text}) t({keys}, v) LIMIT {len(cells)})"
-        )
+        source = f"(SELECT {keys}, v::{SQL_TYPES[type]} AS v FROM (VALUES {text}) t({keys}, v) LIMIT {len(cells)})"
         self.db.sql(
             f"CREATE {'MATRIX' if len(shape) == 2 else 'VECTOR'} {name} FROM {source} WITH (shape = {list(shape)})"
         )
@@ -199,11 +189,7 @@ class Generator:
         own = Value("", result if hasattr(result, "dtype") else result(None, None)).type
         merges = onto and (accum or (mask and not replace) or not hasattr(result, "dtype"))
         type = widest(own, onto.type, int if accum in ARITHMETIC else bool) if merges else own
-        out = (
-            onto.typed(type)
-            if merges
-            else (gb.Matrix(type, *shape) if len(shape) == 2 else gb.Vector(type, *shape))
-        )
+        out = onto.typed(type) if merges else (gb.Matrix(type, *shape) if len(shape) == 2 else gb.Vector(type, *shape))
         how = {"mask": (~mask.data.S if complement else mask.data.S), "replace": replace} if mask else {}
         how |= {"accum": theirs(accum, type)} if accum else {}
         if hasattr(result, "dtype"):
@@ -239,9 +225,7 @@ class Generator:
 
     def apply(self, shape, operand):
         a = operand(shape)
-        text, op, constant = self.random.choice(
-            [("v * 2", "times", 2), ("v - 0.5", "minus", 0.5), ("v <> 0", "ne", 0)]
-        )
+        text, op, constant = self.random.choice([("v * 2", "times", 2), ("v - 0.5", "minus", 0.5), ("v <> 0", "ne", 0)])
         taken, given = signature(op, a.type, type(constant))
         return self.write(
             f"apply({a.sql}, '{text}'",
@@ -257,16 +241,14 @@ class Generator:
 
     def _lists(self, lists):
         return "".join(
-            f", {name} := {[key + 1 for key in keys]}"
-            for name, keys in zip(("rows", "cols"), lists, strict=False)
+            f", {name} := {[key + 1 for key in keys]}" for name, keys in zip(("rows", "cols"), lists, strict=False)
         )
 
     def extract(self, shape, operand):
         a = operand(tuple(self.size() for _ in shape))
         lists = [self.random.choices(range(old), k=new) for old, new in zip(a.data.shape, shape, strict=True)]
         return Value(
-            f"extract({a.sql}{self._lists(lists)})",
-            a.data[tuple(lists) if len(shape) == 2 else lists[0]].new(),
+            f"extract({a.sql}{self._lists(lists)})", a.data[tuple(lists) if len(shape) == 2 else lists[0]].new()
         )
 
     def submatrix(self, shape, operand):
@@ -291,9 +273,7 @@ class Generator:
         a = operand((shape[0], self.size()) if by_rows else (self.size(), shape[0]))
         type = signature(add, a.type, a.type)[1]
         data = cast(a.data, type)
-        result = (data.reduce_rowwise if by_rows else data.reduce_columnwise)(
-            theirs(add, type, gb.monoid)
-        ).new()
+        result = (data.reduce_rowwise if by_rows else data.reduce_columnwise)(theirs(add, type, gb.monoid)).new()
         return self.write(f"reduce_{'rows' if by_rows else 'cols'}({a.sql}, op := '{add}'", result, operand)
 
     def diag(self, shape, operand):

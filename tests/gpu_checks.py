@@ -76,9 +76,7 @@ def test_nvrtc_compiles_every_function_and_the_search(real_cupy):
         expression("x AND i = 0 AND j = 0 AND y = 0")(Scope(x="BOOLEAN", i="BIGINT", j="DOUBLE", y=COMPLEX))
     )
     for function in (function for function in FUNCTIONS if function.kernel):
-        *taken, given = (
-            type if type in used else "DOUBLE" for type in (*function.parameters, function.result)
-        )
+        *taken, given = (type if type in used else "DOUBLE" for type in (*function.parameters, function.result))
         value = Call(given, function, tuple(Variable(type, used[type]) for type in taken))
         test = test | value.equals(Variable(given, used[given]))
     nvrtc_compile(cuda_source("elementwise", Program(test)))
@@ -98,12 +96,11 @@ def test_nested_expressions_match_suitesparse(db, gpu, seed):
 def test_every_kernel_agrees_with_duckdb(db, gpu, monkeypatch):
     monkeypatch.setattr(products, "_BLOCK_ENTRIES", 5000)
     db.sql(
-        "CREATE GRAPH g FROM (SELECT src, dst, src % 5 + 1 AS weight FROM kronecker_graph(11, 8)); CREATE MATRIX A FROM g.adjacency"
+        "CREATE GRAPH g FROM (SELECT src, dst, src % 5 + 1 AS weight "
+        "FROM kronecker_graph(11, 8)); CREATE MATRIX A FROM g.adjacency"
     )
     hub = one(db, "SELECT mode(src) FROM g.edges")
-    db.sql(
-        f"CREATE MATRIX few FROM keep(A, 'i % 50 = 0 OR i = {hub}'); CREATE VECTOR x FROM reduce_cols(few)"
-    )
+    db.sql(f"CREATE MATRIX few FROM keep(A, 'i % 50 = 0 OR i = {hub}'); CREATE VECTOR x FROM reduce_cols(few)")
     calls = [
         "mxm(few, A)",
         "mxm(few, A, mask := A, complement := true)",
@@ -119,9 +116,7 @@ def test_every_kernel_agrees_with_duckdb(db, gpu, monkeypatch):
         "triangle_count(few)",
     ]
     for call in calls:
-        assert rows(db, f"SET engine = 'cupy'; FROM {call}") == rows(
-            db, f"SET engine = 'duckdb'; FROM {call}"
-        ), call
+        assert rows(db, f"SET engine = 'cupy'; FROM {call}") == rows(db, f"SET engine = 'duckdb'; FROM {call}"), call
     kernels = {
         "rows_in_64",
         "rows_in_512",
@@ -163,9 +158,7 @@ def failing(message):
     def count():
         raise RuntimeError(message)
 
-    return types.SimpleNamespace(
-        cuda=types.SimpleNamespace(runtime=types.SimpleNamespace(getDeviceCount=count))
-    )
+    return types.SimpleNamespace(cuda=types.SimpleNamespace(runtime=types.SimpleNamespace(getDeviceCount=count)))
 
 
 @pytest.mark.parametrize(
@@ -185,5 +178,8 @@ def test_what_is_missing_is_named_and_auto_does_without(db, monkeypatch, module,
 
 
 def test_the_installed_cupy_reports_its_state(real_cupy):
-    script = "import gbstore\ntry: gbstore.connect().sql(\"SET engine = 'cupy'\")\nexcept gbstore.NotSupportedError as error: print(error)"
+    script = (
+        "import gbstore\ntry: gbstore.connect().sql(\"SET engine = 'cupy'\")\nexcept "
+        "gbstore.NotSupportedError as error: print(error)"
+    )
     assert ("found no CUDA" in run_python(script)) != device.has_device()

@@ -57,7 +57,8 @@ def test_a_matrix_is_staged_once_for_each_version_and_loops_leave_nothing(spark,
 def test_a_failed_job_loses_nothing(spark, tmp_path):
     spark.sql(f"COPY (SELECT 1 AS i, 1 AS j, 2 ** 62 :: BIGINT AS v) TO '{tmp_path}/a.parquet'")
     spark.sql(
-        f"CREATE MATRIX e FROM '{tmp_path}/a.parquet' WITH (external = true); CREATE MATRIX kept FROM (VALUES (1, 1, 7))"
+        f"CREATE MATRIX e FROM '{tmp_path}/a.parquet' WITH (external = true); "
+        "CREATE MATRIX kept FROM (VALUES (1, 1, 7))"
     )
     for statement in ("CREATE OR REPLACE MATRIX kept FROM {}", f"COPY (FROM {{}}) TO '{tmp_path}/out'"):
         with pytest.raises(gbstore.DataError, match="overflow"):
@@ -75,10 +76,7 @@ def test_a_master_that_does_not_answer(spark):
 
 @pytest.mark.parametrize(
     ("setup", "missing"),
-    [
-        ("sys.modules['pyspark.sql'] = None", "needs pyspark"),
-        ("os.environ['JAVA_HOME'] = 'nowhere'", "needs Java"),
-    ],
+    [("sys.modules['pyspark.sql'] = None", "needs pyspark"), ("os.environ['JAVA_HOME'] = 'nowhere'", "needs Java")],
 )
 def test_what_is_missing_is_named(setup, missing):
     script = f"""
@@ -92,18 +90,15 @@ except gbstore.NotSupportedError as error:
     assert missing in run_python(script)
 
 
-CALLS = {
-    "bfs": "bfs(A, 0)",
-    "pagerank": "pagerank(A, iterations := 3)",
-    "square": "mxm(A, A, semiring := 'min_plus')",
-}
+CALLS = {"bfs": "bfs(A, 0)", "pagerank": "pagerank(A, iterations := 3)", "square": "mxm(A, A, semiring := 'min_plus')"}
 
 
 def test_two_executor_processes_over_external_parquet(tmp_path):
     with gbstore.connect(tmp_path / "x.db") as db:
         for part in range(2):
             db.sql(
-                f"COPY (SELECT src, dst, src % 7 AS weight FROM erdos_renyi(300, 1500, seed := {part})) TO '{tmp_path}/edges{part}.parquet'"
+                "COPY (SELECT src, dst, src % 7 AS weight FROM erdos_renyi(300, 1500, "
+                f"seed := {part})) TO '{tmp_path}/edges{part}.parquet'"
             )
         db.sql(f"CREATE MATRIX A FROM '{tmp_path}/edges*.parquet' WITH (external = true, dup = 'min')")
     script = f"""

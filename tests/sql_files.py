@@ -34,9 +34,7 @@ def records(path):
 
 
 def run_record(db, engine, header, sql, expected):
-    kind, refusing, error, words = re.fullmatch(
-        r"(\w+)(?: not on ([a-z ]+))?(?: (\w+): (.*))?", header
-    ).groups()
+    kind, refusing, error, words = re.fullmatch(r"(\w+)(?: not on ([a-z ]+))?(?: (\w+): (.*))?", header).groups()
     if engine in (refusing or "").split():
         error, words = "NotSupportedError", engine
     if error:

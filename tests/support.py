@@ -35,21 +35,14 @@ def assert_close(found, expected, context="", tolerance=1e-9):
     for key, value in expected.items():
         if isinstance(value, float | complex):
             both_nan = value != value and found[key] != found[key]
-            assert both_nan or cmath.isclose(found[key], value, rel_tol=tolerance, abs_tol=1e-12), (
-                context,
-                key,
-            )
+            assert both_nan or cmath.isclose(found[key], value, rel_tol=tolerance, abs_tol=1e-12), (context, key)
         else:
             assert found[key] == value, (context, key)
 
 
 def run_python(code, *arguments, **options):
     done = subprocess.run(
-        [sys.executable, "-c", code, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        timeout=240,
-        **options,
+        [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -19,9 +19,7 @@ def test_nested_expressions_match_suitesparse(db, seed):
 @pytest.mark.parametrize("seed", seeds(6))
 def test_many_expressions_over_few_semirings(db, seed):
     """Each new semiring costs a compilation, so the wide draws above are few. These are many."""
-    generator = Generator(
-        db, 1000 + seed, types=[int], adds=["plus", "min"], multiplies=["times", "plus", "minus"]
-    )
+    generator = Generator(db, 1000 + seed, types=[int], adds=["plus", "min"], multiplies=["times", "plus", "minus"])
     settings = [f"{engine}; SET graph_optimizer = {on}" for engine in BOTH for on in (True, False)]
     check_expressions(db, generator, 20, settings)
 
@@ -38,9 +36,7 @@ def test_every_built_in_semiring(on_engine, engine, add):
             expected = Value("", product(a, b, add, multiply)).entries()
         except Unfit:
             continue
-        if np.isfinite(list(expected.values())).all() and not (
-            multiply == "div" and 0 in b.entries().values()
-        ):
+        if np.isfinite(list(expected.values())).all() and not (multiply == "div" and 0 in b.entries().values()):
             sql = f"FROM mxm({a.sql}, {b.sql}, semiring := '{add}_{multiply}')"
             assert_close(entries(on_engine.sql(sql)), expected, (sql, type))
             checked += 1
@@ -86,13 +82,9 @@ def test_large_products_take_every_path(db, inner, width, mask_size, complement)
         db.sql(f"CREATE MATRIX {name} FROM given; SET engine = 'numba'")
     structure = gb.io.from_scipy_sparse(mask).S if mask_size else None
     expected = (
-        gb.io.from_scipy_sparse(a)
-        .mxm(gb.io.from_scipy_sparse(b))
-        .new(mask=~structure if complement else structure)
+        gb.io.from_scipy_sparse(a).mxm(gb.io.from_scipy_sparse(b)).new(mask=~structure if complement else structure)
     )
-    lazy = db.matrix("a").mxm(
-        db.matrix("b"), mask=db.matrix("m") if mask_size else None, complement=complement
-    )
+    lazy = db.matrix("a").mxm(db.matrix("b"), mask=db.matrix("m") if mask_size else None, complement=complement)
     # The transposition makes the product an operand, whose rows must be in order.
     for result in (lazy, (lazy + lazy.keep("v < 0")).T.T):
         assert gb.io.from_scipy_sparse(result.to_scipy()).isequal(expected)
@@ -108,6 +100,4 @@ def test_large_vector_products(db, present):
     # Repeated, so that the transpose comes to pay and is built.
     for _ in range(4):
         assert ((matrix @ vector).to_numpy() == a @ dense).all()
-        assert (
-            vector.vxm(matrix, mask=vector, complement=True).to_numpy() == (dense @ a) * (dense == 0)
-        ).all()
+        assert (vector.vxm(matrix, mask=vector, complement=True).to_numpy() == (dense @ a) * (dense == 0)).all()

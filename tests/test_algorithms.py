@@ -22,9 +22,7 @@ class Case:
         for _ in range(self.random.choice([1, 2, 4]) * size):
             ends = self.random.choices(self.vertices[:-1], k=2)
             self.graph.add_edge(
-                *ends,
-                weight=self.random.randrange(4) * (0.5 if seed % 3 else 1),
-                toll=self.random.randrange(1, 9),
+                *ends, weight=self.random.randrange(4) * (0.5 if seed % 3 else 1), toll=self.random.randrange(1, 9)
             )
         self.source = self.random.choice(self.vertices[:-1])
         db.register("given", self.graph)
@@ -61,7 +59,9 @@ def named_by_least(groups):
 
 
 def search_tree(graph, source, weight):
-    """Each vertex's distance and parent: of its shortest paths those with the fewest hops, and then the least parent."""
+    """Each vertex's distance and parent: of its shortest paths those with the fewest hops, and then the least
+    parent.
+    """
     distance = nx.single_source_dijkstra_path_length(graph, source, weight=weight or (lambda *_: 1))
     arcs = graph.to_directed().edges(data=True)
     tight = nx.DiGraph(
@@ -69,10 +69,7 @@ def search_tree(graph, source, weight):
     )
     tight.add_node(source)
     hops = nx.single_source_shortest_path_length(tight, source)
-    return {
-        (v, distance[v], min((u for u in tight.pred[v] if hops[u] == hops[v] - 1), default=None))
-        for v in distance
-    }
+    return {(v, distance[v], min((u for u in tight.pred[v] if hops[u] == hops[v] - 1), default=None)) for v in distance}
 
 
 @pytest.mark.parametrize("direction", ["out", "in", "both"])
@@ -95,10 +92,7 @@ def test_searches_from_several_sources(case):
 
 
 def test_shortest_path(case):
-    tree = {
-        vertex: (distance, parent)
-        for vertex, distance, parent in search_tree(case.graph, case.source, "weight")
-    }
+    tree = {vertex: (distance, parent) for vertex, distance, parent in search_tree(case.graph, case.source, "weight")}
     target, edges = max(tree, key=lambda vertex: (tree[vertex][0], vertex)), case.g.edges().fetchall()
     expected, vertex = [], target
     while vertex is not None:
@@ -110,9 +104,7 @@ def test_shortest_path(case):
         ]
         expected.insert(0, (vertex, min(joining)[1] if joining else None, distance))
         vertex = parent
-    assert case.g.shortest_path(case.source, target).fetchall() == [
-        (n, *row) for n, row in enumerate(expected)
-    ]
+    assert case.g.shortest_path(case.source, target).fetchall() == [(n, *row) for n, row in enumerate(expected)]
     assert case.g.shortest_path(case.source, case.vertices[-1]).fetchall() == []
 
 
@@ -124,14 +116,10 @@ def test_closure(case):
         for w, rest in lengths[v].items():
             walks[u, w] = min(walks.get((u, w), np.inf), weight + rest)
     assert entries(case.g.closure(semiring="min_plus")) == walks
-    assert entries(case.g.closure(source=case.source)) == {
-        pair: True for pair in walks if pair[0] == case.source
-    }
+    assert entries(case.g.closure(source=case.source)) == {pair: True for pair in walks if pair[0] == case.source}
     a = nx.to_numpy_array(case.graph, case.vertices, weight="toll")
     total = a + a @ a + a @ a @ a
-    counts = {
-        (case.vertices[i], case.vertices[j]): total[i, j] for i, j in zip(*total.nonzero(), strict=True)
-    }
+    counts = {(case.vertices[i], case.vertices[j]): total[i, j] for i, j in zip(*total.nonzero(), strict=True)}
     assert entries(case.g.closure(semiring="plus_times", max_hops=3, weight="toll")) == counts
 
 
@@ -145,16 +133,13 @@ def test_pagerank(case):
     chosen = case.vertices[:2]
     exact = {"tol": 1e-13, "max_iter": 1000}
     assert_close(
-        entries(case.g.pagerank(damping=0.5)),
-        nx.pagerank(case.graph, 0.5, weight=None, **exact),
-        tolerance=1e-6,
+        entries(case.g.pagerank(damping=0.5)), nx.pagerank(case.graph, 0.5, weight=None, **exact), tolerance=1e-6
     )
     found = entries(case.g.pagerank(damping=0.3, weight="weight", personalize=chosen, tolerance=1e-13))
     assert_close(found, nx.pagerank(case.graph, 0.3, dict.fromkeys(chosen, 1), **exact), tolerance=1e-6)
     found = entries(
         case.db.sql(
-            "FROM pagerank(g, damping := 0.3, tolerance := 1e-13, personalize := (VALUES (?, 3), (?, 1)))",
-            chosen,
+            "FROM pagerank(g, damping := 0.3, tolerance := 1e-13, personalize := (VALUES (?, 3), (?, 1)))", chosen
         )
     )
     assert_close(
@@ -169,13 +154,9 @@ def test_triangles_and_their_kin(case):
     assert entries(case.g.triangles()) == expected
     assert case.g.triangle_count().fetchall() == [(sum(expected.values()) // 3,)]
     possible = {v: d * (d - 1) * (1 if case.directed else 0.5) for v, d in simple.degree}
-    among = {
-        v: case.plain.subgraph(simple[v]).number_of_edges() / possible[v] if possible[v] else 0.0
-        for v in simple
-    }
+    among = {v: case.plain.subgraph(simple[v]).number_of_edges() / possible[v] if possible[v] else 0.0 for v in simple}
     assert_close(
-        entries(case.g.lcc()),
-        among if case.directed else {v: float(c) for v, c in nx.clustering(simple).items()},
+        entries(case.g.lcc()), among if case.directed else {v: float(c) for v, c in nx.clustering(simple).items()}
     )
     scores = nx.jaccard_coefficient(simple, list(itertools.combinations(sorted(simple), 2)))
     assert_close(entries(case.g.jaccard()), {(u, v): score for u, v, score in scores if score})
@@ -208,8 +189,7 @@ def test_kernel_only_algorithms(kernel_case):
     assert_close(entries(case.g.betweenness()), nx.betweenness_centrality(case.plain, normalized=False))
     some = case.vertices[:3]
     assert_close(
-        entries(case.g.betweenness(source=some)),
-        nx.betweenness_centrality_subset(case.plain, some, case.vertices),
+        entries(case.g.betweenness(source=some)), nx.betweenness_centrality_subset(case.plain, some, case.vertices)
     )
     forest, best = case.g.msf().fetchall(), nx.minimum_spanning_tree(case.undirected())
     assert (len(forest), sum(edge[3] for edge in forest)) == (best.number_of_edges(), best.size("weight"))
@@ -219,21 +199,12 @@ def test_kernel_only_algorithms(kernel_case):
 
 @pytest.mark.parametrize("resolution", [1, 2.5])
 def test_louvain_is_as_good_as_networkx(kernel_case, resolution):
-    graph, found = (
-        kernel_case.undirected(),
-        entries(kernel_case.g.louvain(weight="toll", resolution=resolution)),
-    )
+    graph, found = (kernel_case.undirected(), entries(kernel_case.g.louvain(weight="toll", resolution=resolution)))
     groups = list(nx.utils.groups(found).values())
     theirs = nx.community.louvain_communities(graph, "toll", resolution, seed=1)
-    ours, reference = (
-        nx.community.modularity(graph, split, "toll", resolution) for split in (groups, theirs)
-    )
+    ours, reference = (nx.community.modularity(graph, split, "toll", resolution) for split in (groups, theirs))
     assert ours >= reference - 0.01
-    assert (
-        found
-        == named_by_least(groups)
-        == entries(kernel_case.g.louvain(weight="toll", resolution=resolution))
-    )
+    assert found == named_by_least(groups) == entries(kernel_case.g.louvain(weight="toll", resolution=resolution))
 
 
 @pytest.mark.parametrize("seed", seeds(4))
@@ -255,17 +226,14 @@ def test_negative_weights(on_engine, seed):
 def test_hypergraph_calls(on_engine, seed):
     draw, db = random.Random(seed), on_engine
     sides = [
-        (draw.sample(range(12), draw.randint(1, 2)), draw.sample(range(12), draw.randint(1, 3)))
-        for _ in range(14)
+        (draw.sample(range(12), draw.randint(1, 2)), draw.sample(range(12), draw.randint(1, 3))) for _ in range(14)
     ]
     db.sql(f"CREATE HYPERGRAPH h FROM (VALUES {', '.join(map(str, sides))}) t(src, dst)")
     h, members = db.graph("h"), xgi.Hypergraph({n: {*tail, *head} for n, (tail, head) in enumerate(sides, 1)})
     lines = xgi.to_line_graph(members, s=2, weights="absolute").to_directed()
     assert entries(h.line_graph(s=2)) == {(u, v): weight for u, v, weight in lines.edges(data="weight")}
     shared, names = xgi.adjacency_matrix(members, weighted=True, index=True)
-    assert entries(h.clique_expansion()) == {
-        (names[i], names[j]): v for (i, j), v in shared.todok().items() if v
-    }
+    assert entries(h.clique_expansion()) == {(names[i], names[j]): v for (i, j), v in shared.todok().items() if v}
     source = sides[0][0]
     level = dict.fromkeys(source, 0)
     for depth in range(1, 13):
@@ -303,38 +271,22 @@ def test_fused_kernels_match_their_plans_on_a_graph_large_enough_for_threads(db,
 
 def test_a_long_thin_graph(db):
     db.sql(
-        "CREATE GRAPH g FROM grid_graph(2, 100000); INSERT INTO g.edges (src, dst) VALUES (199999, 0); SET engine = 'numba'"
+        "CREATE GRAPH g FROM grid_graph(2, 100000); INSERT INTO g.edges (src, "
+        "dst) VALUES (199999, 0); SET engine = 'numba'"
     )
-    assert (
-        one(db, "SELECT max(level) FROM bfs(g, 0)")
-        == one(db, "SELECT max(distance) FROM sssp(g, 0)")
-        == 100_000
-    )
+    assert one(db, "SELECT max(level) FROM bfs(g, 0)") == one(db, "SELECT max(distance) FROM sssp(g, 0)") == 100_000
     assert one(db, "SELECT count(*) FROM shortest_path(g, 0, 199999)") == 100_001
     assert one(db, "SELECT max(component) FROM scc(g)") == one(db, "SELECT max(component) FROM wcc(g)") == 0
 
 
 def test_betweenness_survives_more_paths_than_a_double_can_count(db):
     ladder = "(SELECT range // 4 * 2 + range % 2, range // 4 * 2 + 2 + range // 2 % 2 FROM range(4400))"
-    assert one(
-        db, f"SELECT centrality FROM betweenness({ladder}, source := 0) WHERE vertex = 2"
-    ) == pytest.approx(1099)
+    assert one(db, f"SELECT centrality FROM betweenness({ladder}, source := 0) WHERE vertex = 2") == pytest.approx(1099)
 
 
 def test_the_empty_graph(db):
     db.sql("CREATE GRAPH g; CREATE GRAPH lonely WITH (vertices = (VALUES ('a'))); SET engine = 'numba'")
-    for name in (
-        "degrees",
-        "pagerank",
-        "wcc",
-        "scc",
-        "triangles",
-        "lcc",
-        "cdlp",
-        "k_core",
-        "betweenness",
-        "louvain",
-    ):
+    for name in ("degrees", "pagerank", "wcc", "scc", "triangles", "lcc", "cdlp", "k_core", "betweenness", "louvain"):
         assert (len(db.sql(f"FROM {name}(g)")), len(db.sql(f"FROM {name}(lonely)"))) == (0, 1), name
     for name in ("closure", "jaccard", "msf", "laplacian", "line_graph", "clique_expansion"):
         assert len(db.sql(f"FROM {name}(g)")) == len(db.sql(f"FROM {name}(lonely)")) == 0, name
@@ -343,9 +295,7 @@ def test_the_empty_graph(db):
 def test_generators(db):
     assert rows(db, "FROM grid_graph(2, 2)") == [(0, 1), (0, 2), (1, 3), (2, 3)]
     assert set(db.sql("FROM erdos_renyi(4, 12)")) == set(itertools.permutations(range(4), 2))
-    first, again, other = (
-        db.sql("FROM kronecker_graph(10, 4, seed := ?)", [seed]).fetchall() for seed in (1, 1, 2)
-    )
+    first, again, other = (db.sql("FROM kronecker_graph(10, 4, seed := ?)", [seed]).fetchall() for seed in (1, 1, 2))
     assert first == again != other and len(first) == 4096
     # The busiest source takes the top half, of odds .76, at each of the ten levels.
     assert one(

@@ -25,19 +25,12 @@ def test_formats_and_sources_of_sql(tmp_path):
     )
     piped = run_cli(path, "--format", "json", input=script.read_text("utf-8-sig")).stdout
     first, second = map(json.loads, piped.replace("]\n[", "]\0[").split("\0"))
-    assert first[0] == {"vertex": "a", "distance": 0.0, "parent": None} and second == [
-        {"x": "NaN", "x_": 1.5}
-    ]
+    assert first[0] == {"vertex": "a", "distance": 0.0, "parent": None} and second == [{"x": "NaN", "x_": 1.5}]
 
 
 @pytest.mark.parametrize(
     "arguments",
-    [
-        ["-c", "FROM bfs(nothing, 1)"],
-        ["-c", "SELEC"],
-        ["-f", "absent.sql"],
-        ["absent/x.db", "-c", "SELECT 1"],
-    ],
+    [["-c", "FROM bfs(nothing, 1)"], ["-c", "SELEC"], ["-f", "absent.sql"], ["absent/x.db", "-c", "SELECT 1"]],
 )
 def test_an_error_is_one_message_and_status_1(arguments):
     done = run_cli(*arguments)
@@ -50,8 +43,7 @@ def test_an_error_is_one_message_and_status_1(arguments):
 
 def test_help_and_version():
     assert (
-        "--read-only" in run_cli("--help").stdout
-        and run_cli("--version").stdout == f"gbstore {gbstore.__version__}\n"
+        "--read-only" in run_cli("--help").stdout and run_cli("--version").stdout == f"gbstore {gbstore.__version__}\n"
     )
 
 
@@ -64,20 +56,12 @@ def test_a_closed_pipe_is_quiet():
 
 def test_the_demo():
     done = run_cli("--demo")
-    assert done.returncode == 0 and all(
-        words in done.stdout for words in ("Brussels", "ms on duckdb", "ms on numba")
-    )
+    assert done.returncode == 0 and all(words in done.stdout for words in ("Brussels", "ms on duckdb", "ms on numba"))
 
 
 @pytest.fixture
 def shell(tmp_path):
-    environment = {
-        **os.environ,
-        "HOME": str(tmp_path),
-        "TERM": "xterm",
-        "PROMPT_TOOLKIT_NO_CPR": "1",
-        "COLUMNS": "60",
-    }
+    environment = {**os.environ, "HOME": str(tmp_path), "TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1", "COLUMNS": "60"}
     child = pexpect.spawn(
         sys.executable, ["-m", "gbstore"], env=environment, encoding="utf-8", timeout=60, dimensions=(30, 60)
     )
@@ -100,8 +84,7 @@ def test_the_shell(shell, tmp_path):
     answer(".help bfs\r", "max_hops :=")
     answer("FROM nowhere;\r", "Error: ")
     table = answer(
-        "SELECT range, chr(27) || '[2J' || repeat('x', 300) AS text FROM range(1000);\r",
-        r"1,000 rows \(40 shown\)",
+        "SELECT range, chr(27) || '[2J' || repeat('x', 300) AS text FROM range(1000);\r", r"1,000 rows \(40 shown\)"
     )
     assert "\\x1b[2J" in table and "\x1b[2J" not in table
     assert max(len(line) for line in table.splitlines() if line.startswith("│")) <= 60

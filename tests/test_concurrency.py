@@ -40,7 +40,8 @@ def test_a_transaction_sees_its_own_writes_and_another_a_snapshot(path, engine):
 def test_a_block_that_raises_is_rolled_back(db):
     with pytest.raises(ZeroDivisionError), db.transaction():
         db.sql(
-            "CREATE GRAPH g FROM (VALUES (0, 1)); CREATE SEMIRING s WITH (add = 'min', multiply = 'plus', type = 'BIGINT')"
+            "CREATE GRAPH g FROM (VALUES (0, 1)); CREATE SEMIRING s WITH "
+            "(add = 'min', multiply = 'plus', type = 'BIGINT')"
         )
         db.register("kept", {"a": [1]})
         raise ZeroDivisionError
@@ -94,9 +95,7 @@ def test_readers_share_a_file_and_a_second_writer_is_refused(path):
     os.chmod(path.parent, 0o555)
     with gbstore.connect(path, read_only=True) as db:
         assert (
-            run_cli(
-                path, "--read-only", "--format", "csv", "-c", f"SET engine = 'numba'; {REACHED}"
-            ).stdout.split()[1]
+            run_cli(path, "--read-only", "--format", "csv", "-c", f"SET engine = 'numba'; {REACHED}").stdout.split()[1]
             == "2"
         )
         assert one(db, f"SET engine = 'duckdb'; {REACHED}") == 2
@@ -113,7 +112,8 @@ def test_a_process_that_has_run_kernels_can_fork(path):
     script = """
 import os, sys, gbstore
 def search(db):
-    return db.sql("SET engine = 'numba'; SELECT count(*) FROM mxm(erdos_renyi(3000, 90000), erdos_renyi(3000, 90000))").fetchone()
+    db.sql("SET engine = 'numba'")
+    return db.sql("SELECT count(*) FROM mxm(erdos_renyi(3000, 90000), erdos_renyi(3000, 90000))").fetchone()
 parent = gbstore.connect(sys.argv[1])
 expected = search(parent)
 if not os.fork():
@@ -131,7 +131,10 @@ print(os.wait()[1], search(parent) == expected)
 ENDLESS = {
     "duckdb": "SELECT count(*) FROM range(1000000000000) WHERE hash(range) = 1",
     "loop": "FROM iterate((SELECT 1 AS i, 1 AS v), apply(state, '-v'), times := 1000000000)",
-    "product": "SET engine = 'numba'; FROM reduce(mxm((SELECT range, 0 FROM range({0})), (SELECT 0, range FROM range({0})), semiring := 'plus_pair'))",
+    "product": (
+        "SET engine = 'numba'; FROM reduce(mxm((SELECT range, 0 FROM range({0})), "
+        "(SELECT 0, range FROM range({0})), semiring := 'plus_pair'))"
+    ),
     "kernel": "FROM betweenness(grid_graph({0} // 1000 + 1, 1000))",
 }
 
@@ -162,9 +165,7 @@ try:
 except KeyboardInterrupt:
     print(db.sql("FROM transpose((VALUES (1, 2)))").fetchall())
 """
-    with subprocess.Popen(
-        [sys.executable, "-c", script, ENDLESS[name]], stdout=subprocess.PIPE, text=True
-    ) as child:
+    with subprocess.Popen([sys.executable, "-c", script, ENDLESS[name]], stdout=subprocess.PIPE, text=True) as child:
         try:
             child.stdout.readline()
             time.sleep(1)

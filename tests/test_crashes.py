@@ -46,15 +46,10 @@ def test_a_killed_writer_leaves_whole_commits(tmp_path, seed):
         acknowledged = len(writer.stdout.read().split())
     with gbstore.connect(path) as db:
         steps = db.sql("FROM steps ORDER BY step").fetchall()
-        assert [step for step, _ in steps] in (
-            list(range(1, acknowledged + 1)),
-            list(range(1, acknowledged + 2)),
-        )
+        assert [step for step, _ in steps] in (list(range(1, acknowledged + 1)), list(range(1, acknowledged + 2)))
         edges = steps[-1][1] if steps else None
         assert db.sql("SHOW GRAPHS").fetchall() == ([("g", "graph", True, edges + 1, edges)] if steps else [])
-        assert one(db, "SELECT count(*) FROM duckdb_tables() WHERE table_name LIKE 'index_%'") == 3 * bool(
-            steps
-        )
+        assert one(db, "SELECT count(*) FROM duckdb_tables() WHERE table_name LIKE 'index_%'") == 3 * bool(steps)
         for engine in ("duckdb", "numba") * bool(steps):
             assert one(db, f"SET engine = '{engine}'; SELECT sum(level) FROM bfs(g, 0)") == edges
 

@@ -50,12 +50,7 @@ def test_each_form_gives_the_same_graph(db, tmp_path, form):
 @pytest.mark.parametrize(
     ("content", "message", "options", "expected"),
     [
-        (
-            CLEAN.encode("cp1252"),
-            "line 2: the byte 0xFC is not UTF-8.*encoding",
-            "encoding = 'windows-1252'",
-            EDGES,
-        ),
+        (CLEAN.encode("cp1252"), "line 2: the byte 0xFC is not UTF-8.*encoding", "encoding = 'windows-1252'", EDGES),
         (
             "ann,bob\ncy,di\n",
             "line 1: cannot tell whether 'ann', 'bob' is a header",
@@ -72,9 +67,7 @@ def test_each_form_gives_the_same_graph(db, tmp_path, form):
         ("My edges\n1,2\n2,3\n", "line 1: .*skip = 1", "skip = 1", [(1, 2, 1), (2, 3, 1)]),
     ],
 )
-def test_what_is_ambiguous_names_the_option_that_settles_it(
-    db, tmp_path, content, message, options, expected
-):
+def test_what_is_ambiguous_names_the_option_that_settles_it(db, tmp_path, content, message, options, expected):
     with pytest.raises(gbstore.DataError, match=message):
         load(db, tmp_path, content)
     assert load(db, tmp_path, content, options) == expected
@@ -137,11 +130,7 @@ def test_missing_files_and_columns(db, tmp_path):
 
 
 def test_properties_take_the_types_that_lose_nothing(db, tmp_path):
-    load(
-        db,
-        tmp_path,
-        "src,dst,n,x,ok,day,zip,none\n1,2,3,1.5,true,2020-01-02,007,\n2,3,,2,FALSE,2020-01-03,12,\n",
-    )
+    load(db, tmp_path, "src,dst,n,x,ok,day,zip,none\n1,2,3,1.5,true,2020-01-02,007,\n2,3,,2,FALSE,2020-01-03,12,\n")
     assert db.sql("FROM g.edges").types[4:] == ["BIGINT", "DOUBLE", "BOOLEAN", "DATE", "VARCHAR", "VARCHAR"]
 
 
@@ -158,14 +147,8 @@ def test_snap_konect_and_dimacs(db, tmp_path):
     def summary(content, name):
         return load(db, tmp_path, content, name=name), db.sql("SHOW GRAPHS").fetchone()[2:4]
 
-    assert summary("# Undirected graph: x\n# FromNodeId\tToNodeId\n0\t1\n", "snap.txt") == (
-        [(0, 1, 1)],
-        (False, 2),
-    )
-    assert summary("% asym posweighted\n% 1 2 2\n1 2 5 1700000000\n", "out.konect") == (
-        [(1, 2, 5)],
-        (True, 2),
-    )
+    assert summary("# Undirected graph: x\n# FromNodeId\tToNodeId\n0\t1\n", "snap.txt") == ([(0, 1, 1)], (False, 2))
+    assert summary("% asym posweighted\n% 1 2 2\n1 2 5 1700000000\n", "out.konect") == ([(1, 2, 5)], (True, 2))
     assert summary("c roads\np sp 4 1\nc arcs\na 1 2 7\n", "r.gr") == ([(1, 2, 7)], (True, 4))
     for content, name, message in (
         ("% bip unweighted\n1 1\n", "out.b", "bipartite"),

@@ -6,10 +6,11 @@ from support import assert_close, entries
 
 import gbstore
 
-REALS = "(SELECT row_number() OVER () AS i, v FROM unnest([-2.5::DOUBLE, -1, 0, 0.5, 1.5, 2.5, 7, 'inf', '-inf', 'nan']::DOUBLE[]) t(v))"
-INTEGERS = (
-    "(SELECT row_number() OVER () AS i, v FROM unnest([-7, -1, 0, 2, 9007199254740993]::BIGINT[]) t(v))"
+REALS = (
+    "(SELECT row_number() OVER () AS i, v FROM unnest([-2.5::DOUBLE, -1, 0, "
+    "0.5, 1.5, 2.5, 7, 'inf', '-inf', 'nan']::DOUBLE[]) t(v))"
 )
+INTEGERS = "(SELECT row_number() OVER () AS i, v FROM unnest([-7, -1, 0, 2, 9007199254740993]::BIGINT[]) t(v))"
 
 
 EXPRESSIONS = [
@@ -17,10 +18,7 @@ EXPRESSIONS = [
     (REALS, "exp(v) * tanh(v) - pow(v, 2) + v ** 3 / i"),
     (REALS, "floor(v) * 100 + ceil(v) * 10 + round(v) + v % 2"),
     (REALS, "least(v, 1, i) + greatest(-v, 0) + abs(v)"),
-    (
-        REALS,
-        "CASE WHEN isnan(v) THEN 1 WHEN isinf(v) THEN 2 WHEN v BETWEEN 0 AND 2 THEN 3 ELSE CAST(v AS BIGINT) END",
-    ),
+    (REALS, "CASE WHEN isnan(v) THEN 1 WHEN isinf(v) THEN 2 WHEN v BETWEEN 0 AND 2 THEN 3 ELSE CAST(v AS BIGINT) END"),
     (REALS, "if(isfinite(v), sin(v) * cos(v) + sign(v), pi())"),
     (REALS, "(v > 1) <> (NOT v <= 'inf'::DOUBLE OR v IN (0, -1))"),
     (INTEGERS, "v // -2 * 7 + v % 3 - abs(v) + (v & 6 | 1) + xor(v, 5)"),
@@ -75,9 +73,9 @@ def test_anything_else_is_refused(on_engine, expression):
 def test_text_in_an_expression_stays_text(on_engine):
     key = "'); import os # \" {0}\n"
     condition = "i = '" + key.replace("'", "''") + "'"
-    assert on_engine.sql(
-        "FROM keep((SELECT unnest([?, 'b']) AS i, 1 AS v), ?)", [key, condition]
-    ).fetchall() == [(key, 1)]
+    assert on_engine.sql("FROM keep((SELECT unnest([?, 'b']) AS i, 1 AS v), ?)", [key, condition]).fetchall() == [
+        (key, 1)
+    ]
 
 
 @pytest.mark.parametrize("column", ["add", "multiply", "type"])

@@ -120,9 +120,7 @@ def test_the_index_is_read_from_the_file_and_patched(path, builds):
     for expected in ({1: 0, 2: 5, 3: 12}, {0: 13, 1: 0, 2: 5, 3: 12}):
         with gbstore.connect(path) as db:
             assert entries(db.sql("SET engine = 'numba'; FROM sssp(g, 1)")) == expected
-            db.sql(
-                "INSERT INTO g.edges (src, dst) VALUES (3, 0); BEGIN; DELETE FROM g.vertices WHERE vertex = 2"
-            )
+            db.sql("INSERT INTO g.edges (src, dst) VALUES (3, 0); BEGIN; DELETE FROM g.vertices WHERE vertex = 2")
             assert entries(db.sql("FROM bfs(g, 1)")) == {1: 0}
             assert len(db.sql("ROLLBACK; FROM bfs(g, 1)")) == 4
     assert builds == []
@@ -162,8 +160,7 @@ def test_a_repeat_that_plain_duckdb_made_is_an_error_until_it_is_deleted(path, e
 
 
 @pytest.mark.parametrize(
-    "damage",
-    ["UPDATE {}entries{} SET j = 4000000000", "UPDATE {}rows{} SET degree = 99", "DROP TABLE {}rows{}"],
+    "damage", ["UPDATE {}entries{} SET j = 4000000000", "UPDATE {}rows{} SET degree = 99", "DROP TABLE {}rows{}"]
 )
 def test_a_damaged_index_is_not_used(path, damage):
     with duckdb.connect(path) as plain:
@@ -186,7 +183,8 @@ def test_the_least_recently_used_index_is_dropped_first(db):
 def test_unordered_scans_do_not_scramble_an_index(path):
     with gbstore.connect(path) as db:
         db.sql(
-            "SET preserve_insertion_order = false; CREATE GRAPH big FROM grid_graph(600, 600); INSERT INTO big.edges (src, dst) VALUES (0, -1)"
+            "SET preserve_insertion_order = false; CREATE GRAPH big FROM grid_graph(600, "
+            "600); INSERT INTO big.edges (src, dst) VALUES (0, -1)"
         )
     with gbstore.connect(path) as db:
         assert one(db, "SET engine = 'numba'; SELECT max(level) FROM bfs(big, 0)") == 1198
@@ -258,7 +256,8 @@ def test_keys_of_any_sortable_type(tmp_path, engine, keys):
 
 def test_a_case_blind_column_gives_exact_keys(on_engine):
     on_engine.sql(
-        "CREATE TABLE t (i VARCHAR COLLATE NOCASE, j VARCHAR COLLATE NOCASE); INSERT INTO t VALUES ('x', 'a'), ('A', 'y')"
+        "CREATE TABLE t (i VARCHAR COLLATE NOCASE, j VARCHAR COLLATE NOCASE); "
+        "INSERT INTO t VALUES ('x', 'a'), ('A', 'y')"
     )
     assert rows(on_engine, "FROM mxm(t, t)") == []
     assert on_engine.sql("CREATE GRAPH g FROM t").fetchone()[3] == 4

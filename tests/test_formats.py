@@ -27,9 +27,7 @@ def test_matrix_market_files(db, data):
         db.sql("CREATE OR REPLACE MATRIX A FROM ?", [path])
         expected, found = scipy.io.mmread(path, spmatrix=False), db.matrix("A").to_scipy()
         assert np.array_equal(
-            found.toarray(),
-            expected if isinstance(expected, np.ndarray) else expected.toarray(),
-            equal_nan=True,
+            found.toarray(), expected if isinstance(expected, np.ndarray) else expected.toarray(), equal_nan=True
         ), path
         assert isinstance(expected, np.ndarray) or found.nnz == expected.nnz, path
 
@@ -66,17 +64,7 @@ def contents(db, name, parts):
 @pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.parametrize(
     "name",
-    [
-        "folder",
-        "g.graphml",
-        "g.graphml.gz",
-        "g.parquet",
-        "g.parquet.gz",
-        "g.arrow",
-        "g.csv",
-        "g.tsv.gz",
-        "g.jsonl",
-    ],
+    ["folder", "g.graphml", "g.graphml.gz", "g.parquet", "g.parquet.gz", "g.arrow", "g.csv", "g.tsv.gz", "g.jsonl"],
 )
 def test_graph_round_trip(db, tmp_path, seed, name):
     draw, directed = random.Random(seed), seed % 2 == 0
@@ -93,9 +81,7 @@ def test_graph_round_trip(db, tmp_path, seed, name):
         },
     )
     db.register("v", {"id": [isolated, keys[0]], "size": [1.5, None]})
-    db.sql(
-        f"CREATE GRAPH g FROM e WITH (vertices = v, directed = {directed}); DELETE FROM g.edges WHERE edge = 2"
-    )
+    db.sql(f"CREATE GRAPH g FROM e WITH (vertices = v, directed = {directed}); DELETE FROM g.edges WHERE edge = 2")
     assert db.sql("COPY g TO ?", [tmp_path / name]).fetchall() == [(14,)]
     plain = any(kind in name for kind in ("csv", "tsv", "jsonl"))
     db.sql(f"CREATE GRAPH back FROM ? {f'WITH (edge = 1, directed = {directed})' * plain}", [tmp_path / name])
@@ -117,19 +103,14 @@ def test_hypergraph_round_trip(db, tmp_path, seed, name):
         "note": ["x"] * 15,
     }
     db.register("e", columns | ({"role": draw.choices(["in", "out"], k=15)} if directed else {}))
-    db.sql(
-        "CREATE HYPERGRAPH h FROM e; INSERT INTO h.vertices VALUES (?); INSERT INTO h.edges VALUES (77)",
-        [isolated],
-    )
+    db.sql("CREATE HYPERGRAPH h FROM e; INSERT INTO h.vertices VALUES (?); INSERT INTO h.edges VALUES (77)", [isolated])
     db.sql("COPY h TO $1; CREATE HYPERGRAPH back FROM $1", [tmp_path / name])
     parts = ["e_out", "e_in", *["vertices", "edges"] * (not name.endswith(("csv", "jsonl")))]
     assert contents(db, "back", parts) == contents(db, "h", parts)
 
 
 def test_a_multipartite_hypergraph_keeps_its_classes_in_a_folder(db, tmp_path):
-    db.sql(
-        "CREATE HYPERGRAPH h FROM (VALUES (1, DATE '2020-01-01', 5)) t(who, day, n) WITH (parts = ['who', 'day'])"
-    )
+    db.sql("CREATE HYPERGRAPH h FROM (VALUES (1, DATE '2020-01-01', 5)) t(who, day, n) WITH (parts = ['who', 'day'])")
     db.sql("COPY h TO $1; COPY h TO $1; CREATE HYPERGRAPH back FROM $1", [tmp_path / "out"])
     assert contents(db, "back", ["who", "day", "edges"]) == contents(db, "h", ["who", "day", "edges"])
     assert {path.stem for path in (tmp_path / "out").iterdir()} == {
@@ -156,9 +137,7 @@ VALUES = {
 def test_matrix_round_trip(db, tmp_path, type, name):
     draw = random.Random(name)
     places = draw.sample([(i, j) for i in range(1, 5) for j in range(1, 6)], 12)
-    db.register(
-        "t", {"i": [p[0] for p in places], "j": [p[1] for p in places], "v": (VALUES[type] * 12)[:12]}
-    )
+    db.register("t", {"i": [p[0] for p in places], "j": [p[1] for p in places], "v": (VALUES[type] * 12)[:12]})
     db.sql("CREATE MATRIX A FROM t WITH (shape = [6, 9])")
     copy = "COPY A TO $1; CREATE MATRIX back FROM $1"
     if (type == "set" and "mtx" in name) or (type in ("set", "complex") and "csv" in name):
@@ -174,7 +153,8 @@ def test_other_libraries_read_what_we_write_and_we_what_they_do(db, tmp_path):
     graph = nx.les_miserables_graph()
     nx.write_graphml(graph, tmp_path / "theirs.graphml")
     db.sql(
-        f"CREATE GRAPH g FROM '{tmp_path}/theirs.graphml'; COPY g TO '{tmp_path}/g.graphml'; COPY g TO '{tmp_path}/g.mtx'"
+        f"CREATE GRAPH g FROM '{tmp_path}/theirs.graphml'; "
+        f"COPY g TO '{tmp_path}/g.graphml'; COPY g TO '{tmp_path}/g.mtx'"
     )
     assert nx.to_dict_of_lists(nx.read_graphml(tmp_path / "g.graphml")).keys() == graph.nodes.keys()
     expected = nx.to_numpy_array(graph, sorted(graph))
@@ -224,7 +204,8 @@ def test_a_file_built_to_expand_or_nest_is_refused(db, tmp_path, name):
 def test_an_external_matrix_follows_its_files(on_engine, tmp_path):
     db = on_engine
     db.sql(
-        f"COPY (SELECT 1 AS src, 2 AS dst) TO '{tmp_path}/a.parquet'; CREATE MATRIX A FROM '{tmp_path}/*.parquet' WITH (external = true)"
+        f"COPY (SELECT 1 AS src, 2 AS dst) TO '{tmp_path}/a.parquet'; CREATE MATRIX A "
+        f"FROM '{tmp_path}/*.parquet' WITH (external = true)"
     )
     assert entries(db.sql("FROM bfs(A, 1)")) == {1: 0, 2: 1}
     db.sql(f"COPY (SELECT 2 AS src, 3 AS dst) TO '{tmp_path}/b.parquet'")

@@ -17,9 +17,7 @@ VALUES = {
 
 
 def store(db, name, values, draw):
-    cells = [
-        f"({i}, {j}, {draw.choice(values)})" for i in range(1, 6) for j in range(1, 6) if draw.random() < 0.6
-    ]
+    cells = [f"({i}, {j}, {draw.choice(values)})" for i in range(1, 6) for j in range(1, 6) if draw.random() < 0.6]
     db.sql(f"CREATE MATRIX {name} FROM (VALUES {', '.join(cells)}) WITH (shape = [5, 5])")
 
 
@@ -43,10 +41,7 @@ def test_semiring_laws(db, engine, semiring):
     laws = [
         (plus(a, b), plus(b, a)),
         (plus(plus(a, b), c), plus(a, plus(b, c))),
-        (
-            a.ewise_mult(b, multiply).ewise_mult(c, multiply),
-            a.ewise_mult(b.ewise_mult(c, multiply), multiply),
-        ),
+        (a.ewise_mult(b, multiply).ewise_mult(c, multiply), a.ewise_mult(b.ewise_mult(c, multiply), multiply)),
         (a.ewise_mult(plus(b, c), multiply), plus(a.ewise_mult(b, multiply), a.ewise_mult(c, multiply))),
         (times(times(a, b), c), times(a, times(b, c))),
         (times(a, plus(b, c)), plus(times(a, b), times(a, c))),
@@ -73,7 +68,8 @@ def test_sets_match_a_dense_reference(db):
 @pytest.mark.parametrize("add", ["plus", "min", "max"])
 def test_adjacency_is_a_product_of_incidences(on_engine, add):
     on_engine.sql(
-        "SET graph_optimizer = false; CREATE GRAPH g FROM (SELECT src, dst, src * dst % 7 AS weight FROM kronecker_graph(4, 8))"
+        "SET graph_optimizer = false; CREATE GRAPH g FROM (SELECT src, dst, "
+        "src * dst % 7 AS weight FROM kronecker_graph(4, 8))"
     )
     found = rows(on_engine, f"FROM mxm(transpose(g.e_out), g.e_in, semiring := '{add}_times')")
     assert found == rows(on_engine, f"FROM adjacency(g, dup := '{add}')")
@@ -86,8 +82,7 @@ def test_extract_is_a_product_with_selections(on_engine):
     store(on_engine, "A", [1, 2, 3], random.Random(2))
     i, j = [4, 1, 1, 5], [2, 5, 2]
     selections = ", ".join(
-        f"{name} AS (VALUES {', '.join(map(str, enumerate(keys, 1)))})"
-        for name, keys in (("Si", i), ("Sj", j))
+        f"{name} AS (VALUES {', '.join(map(str, enumerate(keys, 1)))})" for name, keys in (("Si", i), ("Sj", j))
     )
     expected = rows(on_engine, f"WITH {selections} FROM mxm(mxm(Si, A), transpose(Sj))")
     assert rows(on_engine, "FROM extract(A, rows := ?, cols := ?)", [i, j]) == expected != []

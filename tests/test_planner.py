@@ -35,10 +35,7 @@ def chain(semiring):
 
 JOIN = "SELECT a.i, b.j, {} FROM {} a JOIN {} b ON a.j = b.i GROUP BY ALL"
 FIRING = [
-    *(
-        ("reorder_products", chain(name))
-        for name in ("plus_times", "min_plus", "tropical", "shifted", "leftmost")
-    ),
+    *(("reorder_products", chain(name)) for name in ("plus_times", "min_plus", "tropical", "shifted", "leftmost")),
     ("reorder_products", "FROM vxm(x, transpose(mxm(A, L)))"),
     ("cancel_transposes", "FROM mxm(transpose(transpose(A)), A)"),
     ("push_transpose", "FROM transpose(mxm(A, transpose(L), semiring := 'plus_minus'))"),
@@ -60,10 +57,7 @@ FIRING = [
         for m in "LA"
     ),
     ("recognise_product", JOIN.format("min(a.v + b.v)", "A", "L")),
-    (
-        "recognise_product",
-        f"SELECT * FROM ({JOIN.format('sum(b.v * a.v) AS total', 'R', 'A')} ORDER BY 1, 2 LIMIT 5)",
-    ),
+    ("recognise_product", f"SELECT * FROM ({JOIN.format('sum(b.v * a.v) AS total', 'R', 'A')} ORDER BY 1, 2 LIMIT 5)"),
 ]
 NOT_FIRING = [
     *(
@@ -84,9 +78,7 @@ NOT_FIRING = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("rule", "sql", "fires"), [(*c, True) for c in FIRING] + [(*c, False) for c in NOT_FIRING]
-)
+@pytest.mark.parametrize(("rule", "sql", "fires"), [(*c, True) for c in FIRING] + [(*c, False) for c in NOT_FIRING])
 def test_a_rule_fires_only_where_it_may_and_changes_nothing(stocked, rule, sql, fires):
     expected = stocked.sql(f"SET graph_optimizer = false; SET engine = 'duckdb'; {sql}")
     assert rule not in plan(stocked, sql)
@@ -100,15 +92,9 @@ def test_a_rule_fires_only_where_it_may_and_changes_nothing(stocked, rule, sql, 
 @pytest.mark.parametrize("seed", seeds(4))
 def test_rules_on_and_off(db, seed):
     generator = Generator(
-        db,
-        seed,
-        types=[int, float],
-        adds=["plus", "max"],
-        multiplies=["times", "times", "minus", "pair", "secondj"],
+        db, seed, types=[int, float], adds=["plus", "max"], multiplies=["times", "times", "minus", "pair", "secondj"]
     )
-    check_expressions(
-        db, generator, 25, [f"SET engine = 'duckdb'; SET graph_optimizer = {on}" for on in (True, False)]
-    )
+    check_expressions(db, generator, 25, [f"SET engine = 'duckdb'; SET graph_optimizer = {on}" for on in (True, False)])
 
 
 def test_reordering_never_causes_an_overflow(on_engine):
@@ -127,9 +113,7 @@ def test_explain_shows_engines_semirings_and_sizes(stocked):
     assert plan(stocked, sql).startswith('sql SELECT count(*) FROM (…) AS "mxm"  [duckdb]')
     assert re.search(rf"mxm min_plus.*actual {count:,}, [\d.]+ ms", plan(stocked, f"ANALYZE {sql}"))
     stocked.sql("SET engine = 'duckdb'")
-    assert re.search(
-        r"vxm min_custom complemented mask.* in \d+ runs", plan(stocked, "ANALYZE FROM bfs(g, 1)")
-    )
+    assert re.search(r"vxm min_custom complemented mask.* in \d+ runs", plan(stocked, "ANALYZE FROM bfs(g, 1)"))
 
 
 def test_auto_gives_each_node_an_engine_that_can_run_it(stocked):
@@ -142,7 +126,8 @@ def test_small_queries_wait_for_numba_only_once_they_have_paid_for_it():
     script = """
 import sys, gbstore
 db = gbstore.connect()
-db.sql("CREATE GRAPH g FROM grid_graph(3, 3); FROM bfs(g, 0); FROM mxm(g.adjacency, g.adjacency); INSERT INTO g.edges VALUES (99, 1, 2, 1)")
+db.sql("CREATE GRAPH g FROM grid_graph(3, 3); FROM bfs(g, 0); FROM mxm(g.adjacency, g.adjacency)")
+db.sql("INSERT INTO g.edges VALUES (99, 1, 2, 1)")
 print(sorted({"numba", "pandas", "sqlglot", "scipy", "cupy"} & set(sys.modules)))
 for _ in range(2000):
     db.sql("FROM bfs(g, 0)")
@@ -155,7 +140,10 @@ print(db.sql("EXPLAIN FROM bfs(g, 0)").fetchone()[1])
 
 
 def test_a_long_loop_on_a_small_graph_moves_to_the_kernels():
-    script = "import sys, gbstore; print(len(gbstore.connect().sql('FROM bfs(grid_graph(1, 3000), 0)')), 'numba' in sys.modules)"
+    script = (
+        "import sys, gbstore; print(len(gbstore.connect().sql('FROM bfs(grid_graph(1, "
+        "3000), 0)')), 'numba' in sys.modules)"
+    )
     assert run_python(script).split() == ["3000", "True"]
 
 
@@ -164,12 +152,12 @@ def test_a_second_process_compiles_nothing(tmp_path):
 import gbstore
 from numba.core import event
 with event.install_recorder("numba:compile") as recorder:
-    gbstore.connect().sql("SET engine = 'numba'; FROM mxm((VALUES (1, 1, 2)), (VALUES (1, 1, 2)), semiring := 'max_minus'); FROM bfs((VALUES (1, 2)), 1)")
+    db = gbstore.connect()
+    db.sql("SET engine = 'numba'; FROM bfs((VALUES (1, 2)), 1)")
+    db.sql("FROM mxm((VALUES (1, 1, 2)), (VALUES (1, 1, 2)), semiring := 'max_minus')")
 print(len(recorder.buffer))
 """
-    first, second = (
-        int(run_python(script, env={**os.environ, "GBSTORE_CACHE": str(tmp_path)})) for _ in range(2)
-    )
+    first, second = (int(run_python(script, env={**os.environ, "GBSTORE_CACHE": str(tmp_path)})) for _ in range(2))
     assert first > 0 == second
 
 
@@ -189,7 +177,8 @@ def test_a_product_beyond_the_memory_limit_streams_or_moves_to_duckdb(db):
 def test_an_error_in_a_stream_keeps_its_class(db):
     with pytest.raises(gbstore.DataError, match="overflow"):
         db.sql(
-            f"SET memory_limit = '150MB'; SET engine = 'numba'; SELECT sum(v) FROM apply({OUTER}, 'v * i * 1000000000000000')"
+            "SET memory_limit = '150MB'; SET engine = 'numba'; SELECT sum(v) "
+            f"FROM apply({OUTER}, 'v * i * 1000000000000000')"
         )
 
 

@@ -25,9 +25,7 @@ def load(db, folder, algorithm, kind, example):
         db.sql(f"CREATE GRAPH g FROM '{stem}.e' WITH (vertices = '{stem}.v', directed = {kind == 'dir'})")
     else:
         lists = [list(map(int, line.split())) for line in stem.read_text().splitlines()]
-        pairs = [
-            (first, other) for first, *others in lists for other in others if kind == "dir" or first <= other
-        ]
+        pairs = [(first, other) for first, *others in lists for other in others if kind == "dir" or first <= other]
         db.register("pairs", pa.table(list(zip(*pairs, strict=True)), ["src", "dst"]))
         db.register("listed", pa.table({"id": [first for first, *_ in lists]}))
         db.sql(f"CREATE GRAPH g FROM pairs WITH (vertices = listed, directed = {kind == 'dir'})")
@@ -91,18 +89,12 @@ def test_openflights(flights, engine):
     assert one(db, f"SELECT v FROM {square} WHERE i = 'LHR' AND j = 'SYD'") == 240
     for optimised in (False, True):
         db.sql(f"SET graph_optimizer = {optimised}")
-        assert rows(db, "FROM mxm(transpose(flights.e_out), flights.e_in)") == rows(
-            db, "FROM flights.adjacency"
-        )
+        assert rows(db, "FROM mxm(transpose(flights.e_out), flights.e_in)") == rows(db, "FROM flights.adjacency")
     sizes = "SELECT count(*), max(n) FROM (SELECT count(*) AS n FROM {}(flights) GROUP BY component)"
     assert rows(db, sizes.format("wcc")) == [(8, 3397)]
     assert one(db, "FROM triangle_count(flights)") == 101117
     top = db.sql("FROM pagerank(flights) ORDER BY rank DESC LIMIT 3").fetchall()
-    assert [(code, round(rank, 6)) for code, rank in top] == [
-        ("ATL", 0.009312),
-        ("ORD", 0.005861),
-        ("LAX", 0.005654),
-    ]
+    assert [(code, round(rank, 6)) for code, rank in top] == [("ATL", 0.009312), ("ORD", 0.005861), ("LAX", 0.005654)]
     db.sql("RESET engine")
     assert rows(db, sizes.format("scc")) == [(44, 3354)]
     assert one(db, "SELECT max(core) FROM k_core(flights)") == 31

@@ -29,19 +29,18 @@ def g(db):
 
 
 def test_result(db):
-    sql = "SELECT range AS n, sum(range) AS total, 1.5 AS x, nullif(range, 1) AS gap FROM range(3) GROUP BY ALL ORDER BY n"
+    sql = (
+        "SELECT range AS n, sum(range) AS total, 1.5 AS x, nullif(range, "
+        "1) AS gap FROM range(3) GROUP BY ALL ORDER BY n"
+    )
     result = db.sql(f"CREATE TABLE t (a INTEGER); {sql}")
     assert result.columns == ["n", "total", "x", "gap"] and len(result) == 3
     assert result.fetchone()[:2] == (0, 0) and [type(row[1]) for row in result.fetchall()] == [int, int]
     assert pa.table(result).equals(result.to_arrow())
     assert result.to_numpy()["gap"].tolist() == result.to_polars()["gap"].to_list() == [0, None, 2]
     assert list(map(str, result.to_pandas().dtypes)) == ["int64", "int64", "float64", "Int64"]
-    assert db.sql("SELECT ?::UUID, MAP {1: 2}", [str(uuid.UUID(int=1))]).fetchall() == [
-        (uuid.UUID(int=1), {1: 2})
-    ]
-    assert (
-        db.sql("INSERT INTO t VALUES (1), (2)").fetchall() == [(2,)] and db.sql("-- nothing").fetchall() == []
-    )
+    assert db.sql("SELECT ?::UUID, MAP {1: 2}", [str(uuid.UUID(int=1))]).fetchall() == [(uuid.UUID(int=1), {1: 2})]
+    assert db.sql("INSERT INTO t VALUES (1), (2)").fetchall() == [(2,)] and db.sql("-- nothing").fetchall() == []
 
 
 def test_parameters(g, db):
@@ -49,11 +48,7 @@ def test_parameters(g, db):
         db, "SELECT ?, level FROM bfs(g, ?, max_hops := ?) WHERE vertex = ?", ["x", ["a"], np.int64(1), "b"]
     ) == [("x", 1)]
     assert len(db.sql("FROM bfs((FROM g.edges WHERE weight > $w), $Start)", {"w": 0, "start": "a"})) == 2
-    for given, message in (
-        ([], "no value was given"),
-        (["a", "b"], "no such parameter"),
-        ("a", "a list or a dict"),
-    ):
+    for given, message in (([], "no value was given"), (["a", "b"], "no such parameter"), ("a", "a list or a dict")):
         with pytest.raises(gbstore.ProgrammingError, match=message):
             db.sql("FROM bfs(g, ?)", given)
 
@@ -88,10 +83,7 @@ def test_matrices_are_lazy_and_keep_their_axes(g, db, engine):
 def test_python_builds_the_plan_that_sql_does(g, db):
     a = g.adjacency()
     sql = "EXPLAIN FROM mxm(adjacency(g), transpose(adjacency(g)), semiring := 'min_plus', mask := adjacency(g))"
-    assert (
-        db.sql(f"SET engine = 'numba'; {sql}").fetchone()[1]
-        == a.mxm(a.T, semiring="min_plus", mask=a).explain()
-    )
+    assert db.sql(f"SET engine = 'numba'; {sql}").fetchone()[1] == a.mxm(a.T, semiring="min_plus", mask=a).explain()
 
 
 def test_every_call_is_a_method_with_its_options():
@@ -123,9 +115,7 @@ def test_mistakes(g, db):
             mistake()
 
 
-@pytest.mark.parametrize(
-    "convert", [pa.table, pd.DataFrame, pl.DataFrame, dict, lambda d: pa.table(d).to_reader()]
-)
+@pytest.mark.parametrize("convert", [pa.table, pd.DataFrame, pl.DataFrame, dict, lambda d: pa.table(d).to_reader()])
 def test_tables_in(db, convert):
     db.register("t", convert({"src": ["a", "b"], "dst": ["b", "a"], "weight": [0.0, 2.0]}))
     assert entries(db.sql("CREATE MATRIX A FROM t; FROM mxm(A, t)")) == {("a", "a"): 0.0, ("b", "b"): 0.0}
@@ -180,10 +170,7 @@ def test_a_missing_library_names_its_extra(g, monkeypatch):
 def test_cursor(g, db):
     with db.cursor() as cursor:
         assert (
-            cursor.executemany(
-                "INSERT INTO g.edges (src, dst) VALUES (?, ?)", [("z", "y"), ("y", "x")]
-            ).rowcount
-            == 2
+            cursor.executemany("INSERT INTO g.edges (src, dst) VALUES (?, ?)", [("z", "y"), ("y", "x")]).rowcount == 2
         )
         assert cursor.description is None
         with pytest.raises(gbstore.DataError):

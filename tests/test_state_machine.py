@@ -37,10 +37,7 @@ class Machine:
         self.model.vertices |= {src, dst}
 
     def add_edges(self):
-        new = [
-            (self.key(), self.key(), self.random.choice([1, 1, 2, 3]))
-            for _ in range(self.random.randint(1, 4))
-        ]
+        new = [(self.key(), self.key(), self.random.choice([1, 1, 2, 3])) for _ in range(self.random.randint(1, 4))]
         self.db.sql(
             f"INSERT INTO g.edges (src, dst, weight) VALUES {', '.join(['(?, ?, ?)'] * len(new))}",
             [x for row in new for x in row],
@@ -68,9 +65,7 @@ class Machine:
 
     def delete_vertex(self):
         key, model = self.key(), self.model
-        self.db.sql(
-            "DELETE FROM g.vertices WHERE vertex = $1; DELETE FROM h.vertices WHERE vertex = $1", [key]
-        )
+        self.db.sql("DELETE FROM g.vertices WHERE vertex = $1; DELETE FROM h.vertices WHERE vertex = $1", [key])
         model.vertices.discard(key)
         model.members.discard(key)
         model.edges = {n: edge for n, edge in model.edges.items() if key not in edge[:2]}
@@ -82,8 +77,7 @@ class Machine:
             self.db.sql("UPDATE g.vertices SET vertex = ? WHERE vertex = ?", [new, old])
             model.vertices ^= {old, new}
             model.edges = {
-                n: (*(new if end == old else end for end in edge[:2]), edge[2])
-                for n, edge in model.edges.items()
+                n: (*(new if end == old else end for end in edge[:2]), edge[2]) for n, edge in model.edges.items()
             }
 
     def set_entry(self):
@@ -99,8 +93,7 @@ class Machine:
     def set_incidence(self):
         edge, vertex, v = self.random.randrange(4), self.key(), self.random.randint(1, 3)
         self.db.sql(
-            f"INSERT OR REPLACE INTO h.{self.random.choice(['e_out', 'e_in'])} VALUES (?, ?, ?)",
-            [edge, vertex, v],
+            f"INSERT OR REPLACE INTO h.{self.random.choice(['e_out', 'e_in'])} VALUES (?, ?, ?)", [edge, vertex, v]
         )
         self.model.incidences[edge, vertex] = v
         self.model.hyperedges.add(edge)
@@ -108,9 +101,7 @@ class Machine:
 
     def failed_write(self):
         with pytest.raises(gbstore.DataError):
-            self.db.sql(
-                "INSERT INTO g.edges (src, dst) VALUES (?, ?), (NULL, NULL)", [self.key(), self.key()]
-            )
+            self.db.sql("INSERT INTO g.edges (src, dst) VALUES (?, ?), (NULL, NULL)", [self.key(), self.key()])
         if self.saved:
             with pytest.raises(gbstore.OperationalError, match="rolled back"):
                 self.db.sql("COMMIT")
@@ -135,9 +126,7 @@ class Machine:
         if not self.saved and self.model.vertices:
             src, dst = self.random.choices(sorted(self.model.vertices), k=2)
             with (duckdb if self.random.random() < 0.5 else gbstore).connect(self.path) as other:
-                other.cursor().execute(
-                    "INSERT INTO g.edges VALUES (?, ?, ?, 2)", [self.model.last_edge + 1, src, dst]
-                )
+                other.cursor().execute("INSERT INTO g.edges VALUES (?, ?, ?, 2)", [self.model.last_edge + 1, src, dst])
             self._added(src, dst, 2)
 
     def step(self):
@@ -181,9 +170,7 @@ class Machine:
             assert entries(db.sql("FROM ewise_mult(h.e_out, h.e_in, op := 'first')")) == model.incidences
         if model.vertices:
             source = min(model.vertices)
-            assert entries(db.sql("FROM bfs(g, ?)", [source])) == nx.single_source_shortest_path_length(
-                graph, source
-            )
+            assert entries(db.sql("FROM bfs(g, ?)", [source])) == nx.single_source_shortest_path_length(graph, source)
 
 
 @pytest.mark.parametrize("seed", seeds(4))

@@ -41,9 +41,7 @@ class Expression:
         return self.rewrite(lambda e: replacements.get(e.name, e) if isinstance(e, Variable) else e)
 
     def rename(self, **names: str) -> Expression:
-        return self.rewrite(
-            lambda e: Variable(e.type, names.get(e.name, e.name)) if isinstance(e, Variable) else e
-        )
+        return self.rewrite(lambda e: Variable(e.type, names.get(e.name, e.name)) if isinstance(e, Variable) else e)
 
     def __add__(self, other: Operand) -> Expression:
         return call("+", self, other)
@@ -108,13 +106,7 @@ class Call(Expression):
 
 
 Operand = Expression | Literal
-_LITERAL_TYPES = {
-    bool: types.BOOLEAN,
-    int: types.INTEGER,
-    float: types.REAL,
-    str: types.TEXT,
-    tuple: types.SET,
-}
+_LITERAL_TYPES = {bool: types.BOOLEAN, int: types.INTEGER, float: types.REAL, str: types.TEXT, tuple: types.SET}
 
 
 def constant(value: Operand) -> Expression:
@@ -153,8 +145,7 @@ def _type_label_literals(arguments: list[Expression]) -> list[Expression]:
         return arguments
     spelt_as = (types.TEXT, types.INTEGER) if types.is_whole(labels[0]) else (types.TEXT,)
     return [
-        Constant(labels[0], str(a.value)) if isinstance(a, Constant) and a.type in spelt_as else a
-        for a in arguments
+        Constant(labels[0], str(a.value)) if isinstance(a, Constant) and a.type in spelt_as else a for a in arguments
     ]
 
 
@@ -199,9 +190,7 @@ class Scope:
 
     def __getitem__(self, name: str) -> Expression:
         if name not in self._types:
-            raise ProgrammingError(
-                f"there is no {name} here; the expression may use {', '.join(self._types)}"
-            )
+            raise ProgrammingError(f"there is no {name} here; the expression may use {', '.join(self._types)}")
         return Variable(self._types[name], name)
 
     def has(self, name: str) -> bool:

@@ -35,9 +35,7 @@ _TT = (ORDERED, ORDERED)
 _A, _AI, _X, _XI = "({0}).re", "({0}).im", "({1}).re", "({1}).im"
 _NORM = f"({_X} * {_X} + {_XI} * {_XI})"
 _COMPLEX_PRODUCT = _complex(f"{_A} * {_X} - {_AI} * {_XI}", f"{_A} * {_XI} + {_AI} * {_X}")
-_COMPLEX_QUOTIENT = _complex(
-    f"({_A} * {_X} + {_AI} * {_XI}) / {_NORM}", f"({_AI} * {_X} - {_A} * {_XI}) / {_NORM}"
-)
+_COMPLEX_QUOTIENT = _complex(f"({_A} * {_X} + {_AI} * {_XI}) / {_NORM}", f"({_AI} * {_X} - {_A} * {_XI}) / {_NORM}")
 _REAL_FUNCTIONS = ("sqrt", "exp", "log2", "log10", "sin", "cos", "tanh", "floor", "ceil")
 
 # Overloads of one name stand narrowest first.
@@ -62,20 +60,14 @@ FUNCTIONS = (
     Function("abs", (_I,), _I, "abs({0})", "absolute_exact({0})", fails=True),
     Function("abs", (_R,), _R, "abs({0})", "fabs({0})"),
     Function("abs", (_C,), _R, f"sqrt({_A} * {_A} + {_AI} * {_AI})", "magnitude({0})"),
-    Function(
-        "sign",
-        (_R,),
-        _I,
-        "(CAST({0} > 0 AND NOT isnan({0}) AS BIGINT) - CAST({0} < 0 AS BIGINT))",
-        "sign({0})",
-    ),
+    Function("sign", (_R,), _I, "(CAST({0} > 0 AND NOT isnan({0}) AS BIGINT) - CAST({0} < 0 AS BIGINT))", "sign({0})"),
     *(Function(name, (_R,), _R, f"{name}({{0}})", f"{name}({{0}})") for name in _REAL_FUNCTIONS),
     Function("ln", (_R,), _R, "ln({0})", "log({0})"),
     Function("round", (_I,), _I, "{0}", "{0}"),
     Function("round", (_R,), _R, "round({0})", "round_away({0})"),
     Function("pow", _RR, _R, "pow({0}, {1})", "pow({0}, {1})"),
-    Function("isnan", (_R,), _B, "isnan({0})", "isnan({0})"),
-    Function("isinf", (_R,), _B, "isinf({0})", "isinf({0})"),
+    Function("isnan", (_R,), _B, "isnan({0})", "isnan({0})", "bool(isnan({0}))"),
+    Function("isinf", (_R,), _B, "isinf({0})", "isinf({0})", "bool(isinf({0}))"),
     Function("&", _II, _I, "({0} & {1})", "({0} & {1})"),
     Function("|", _II, _I, "({0} | {1})", "({0} | {1})"),
     Function("xor", _BB, _B, "({0} <> {1})", "({0} != {1})"),
@@ -85,20 +77,13 @@ FUNCTIONS = (
     Function("not", (_B,), _B, "(NOT {0})", "(not {0})"),
     # The helpers order NaN as DuckDB does: equal to itself, and above all else.
     Function("=", _TT, _B, "({0} = {1})", "equal({0}, {1})"),
-    Function(
-        "=", _CC, _B, "({0} = {1})", "(equal(({0}).real, ({1}).real) and equal(({0}).imag, ({1}).imag))"
-    ),
+    Function("=", _CC, _B, "({0} = {1})", "(equal(({0}).real, ({1}).real) and equal(({0}).imag, ({1}).imag))"),
     Function("=", (SET, SET), _B, "({0} = {1})", None),
     Function("<", _TT, _B, "({0} < {1})", "less({0}, {1})"),
     Function("least", _TT, ORDERED, "least({0}, {1})", "least({0}, {1})"),
     Function("greatest", _TT, ORDERED, "greatest({0}, {1})", "greatest({0}, {1})"),
     Function(
-        "if",
-        (_B, ANY, ANY),
-        ANY,
-        "(CASE WHEN {0} THEN {1} ELSE {2} END)",
-        "({1} if {0} else {2})",
-        "({0} ? {1} : {2})",
+        "if", (_B, ANY, ANY), ANY, "(CASE WHEN {0} THEN {1} ELSE {2} END)", "({1} if {0} else {2})", "({0} ? {1} : {2})"
     ),
     Function("complex", _RR, _C, _complex("{0}", "{1}"), "complex({0}, {1})"),
     Function("re", (_C,), _R, _A, "({0}).real"),
@@ -116,9 +101,7 @@ FUNCTIONS = (
     Function(_R, (_B,), _R, "CAST({0} AS DOUBLE)", "float64({0})"),
     Function(_R, (_I,), _R, "CAST({0} AS DOUBLE)", "float64({0})"),
     *(
-        Function(
-            _C, (real,), _C, _complex("CAST({0} AS DOUBLE)", "0.0::DOUBLE"), "complex(float64({0}), 0.0)"
-        )
+        Function(_C, (real,), _C, _complex("CAST({0} AS DOUBLE)", "0.0::DOUBLE"), "complex(float64({0}), 0.0)")
         for real in (_B, _I, _R)
     ),
     # Only for telling a true overflow of a sum or product from a passing one.
@@ -133,13 +116,10 @@ for _function in FUNCTIONS:
 # Where Spark's meaning differs from DuckDB's: SQL in DuckDB's syntax that means the same on Spark.
 _INFINITY, _NAN = "CAST('Infinity' AS DOUBLE)", "CAST('NaN' AS DOUBLE)"
 _ROUNDED = "CASE WHEN abs({{0}}) < 1e17 THEN CAST({0}({{0}}) AS DOUBLE) ELSE {{0}} END"
-_LOGARITHM = (
-    f"CASE WHEN {{{{0}}}} > 0 THEN {{0}}({{{{0}}}}) WHEN {{{{0}}}} = 0 THEN -{_INFINITY} ELSE {_NAN} END"
-)
-ON_SPARK = {
+_LOGARITHM = f"CASE WHEN {{{{0}}}} > 0 THEN {{0}}({{{{0}}}}) WHEN {{{{0}}}} = 0 THEN -{_INFINITY} ELSE {_NAN} END"
+ON_SPARK: dict[tuple[str, tuple[str, ...]], str] = {
     ("/", _RR): f"coalesce(try_divide({{0}}, {{1}}), {{0}} * {_INFINITY})",
     ("%", _RR): f"coalesce(try_mod({{0}}, {{1}}), {_NAN})",
-    ("//", _II): "div({0}, {1})",
     ("xor", _II): "(({0} | {1}) & ~({0} & {1}))",
     ("isinf", (_R,)): f"(abs({{0}}) = {_INFINITY})",
     (_I, (_R,)): "CAST(rint({0}) AS BIGINT)",

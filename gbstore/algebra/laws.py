@@ -48,14 +48,8 @@ def check_distributive(semiring: Semiring, run: RunSql) -> None:
     plus, times = _binary(semiring.add.combine), _binary(semiring.multiply)
     laws: dict[tuple[str, str], _Law] = {
         ("associative", "(a⊗b)⊗c, a⊗(b⊗c)"): lambda a, b, c: (times(times(a, b), c), times(a, times(b, c))),
-        ("distributive", "a⊗(b⊕c), a⊗b⊕a⊗c"): lambda a, b, c: (
-            times(a, plus(b, c)),
-            plus(times(a, b), times(a, c)),
-        ),
-        ("distributive", "(a⊕b)⊗c, a⊗c⊕b⊗c"): lambda a, b, c: (
-            times(plus(a, b), c),
-            plus(times(a, c), times(b, c)),
-        ),
+        ("distributive", "a⊗(b⊕c), a⊗b⊕a⊗c"): lambda a, b, c: (times(a, plus(b, c)), plus(times(a, b), times(a, c))),
+        ("distributive", "(a⊕b)⊗c, a⊗c⊕b⊗c"): lambda a, b, c: (times(plus(a, b), c), plus(times(a, c), times(b, c))),
     }
     for (name, sides), law in laws.items():
         _check(run, semiring.add.type, subject, name, sides, law)
@@ -79,9 +73,7 @@ def _check(run: RunSql, type: str, subject: str, name: str, sides: str, law: _La
         if _disagree(first, second):
             given = ", ".join(f"{variable} = {value}" for variable, value in zip(used, values, strict=True))
             one, other = sides.split(", ")
-            raise ProgrammingError(
-                f"{subject} is not {name}: with {given}, {one} = {first} but {other} = {second}"
-            )
+            raise ProgrammingError(f"{subject} is not {name}: with {given}, {one} = {first} but {other} = {second}")
     _passed.add((type, left, right))
 
 

@@ -46,20 +46,7 @@ _SYMBOLS = {
     **{"∪": "union", "∩": "intersect", "∨": "or", "∧": "and"},
     **{"=": "eq", "<>": "ne", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"},
 }
-_COMMUTATIVE = {
-    "+",
-    "*",
-    "least",
-    "greatest",
-    "and",
-    "or",
-    "xor",
-    "=",
-    "&",
-    "|",
-    "list_union",
-    "list_intersect",
-}
+_COMMUTATIVE = {"+", "*", "least", "greatest", "and", "or", "xor", "=", "&", "|", "list_union", "list_intersect"}
 
 
 def canonical_name(text: str) -> str:
@@ -93,7 +80,7 @@ def swap_operands(combine: Expression) -> Expression:
     swapped = combine.rename(x="y", y="x")
     if isinstance(swapped, Call) and swapped.function.name in _COMMUTATIVE:
         left, right = swapped.arguments
-        if (left.variables, right.variables) == ({"y"}, {"x"}):
+        if left.variables == {"y"} and right.variables == {"x"}:
             return Call(swapped.type, swapped.function, (right, left))
     return swapped
 

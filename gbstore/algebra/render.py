@@ -67,7 +67,8 @@ def _sql_constant(part: Expression) -> str:
     return f"CAST({value} AS {part.type})"
 
 
-_AGGREGATES = {
+_Templates = dict[tuple[str, str | None], str | None]
+_AGGREGATES: _Templates = {
     ("plus", types.INTEGER): "CAST(sum({0}) AS BIGINT)",
     ("plus", types.REAL): "sum({0})",
     ("plus", types.COMPLEX): "struct_pack(re := sum(({0}).re), im := sum(({0}).im))",
@@ -86,7 +87,7 @@ _AGGREGATES = {
 
 
 # None leaves the monoid to the general fold.
-_SPARK_AGGREGATES = {
+_SPARK_AGGREGATES: _Templates = {
     ("plus", types.INTEGER): "CAST(sum(CAST({0} AS DECIMAL(38, 0))) AS BIGINT)",
     ("times", types.INTEGER): None,
     ("times", types.REAL): None,

@@ -78,10 +78,7 @@ class Definition:
                 raise ProgrammingError(f"add gives {add.type}, but the type is {self.type}")
             operands = {name: type for name, type in (("x", x), ("y", y)) if name in product.variables}
             product = self._convert(product, "multiply gives").substitute(
-                {
-                    name: self._convert(Variable(type, name), "an operand is")
-                    for name, type in operands.items()
-                }
+                {name: self._convert(Variable(type, name), "an operand is") for name, type in operands.items()}
             )
         return Semiring(self.name, add, cast(product, add.type), distributes, self)
 
@@ -96,9 +93,7 @@ class Definition:
 def built_in(name: str) -> Definition | None:
     add, _, multiply = name.partition("." if "." in name else "_")
     add, multiply = canonical_name(add), canonical_name(multiply)
-    return (
-        Definition(f"{add}_{multiply}", add, multiply) if add in MONOIDS and multiply in OPERATORS else None
-    )
+    return Definition(f"{add}_{multiply}", add, multiply) if add in MONOIDS and multiply in OPERATORS else None
 
 
 def built_in_names() -> list[str]:

@@ -17,19 +17,13 @@ def _parser() -> argparse.ArgumentParser:
         description="SQL with semiring operators, over graphs and sparse matrices in a DuckDB file.",
         epilog="With neither -c nor -f, it reads a script from a pipe, or opens a shell on a terminal.",
     )
-    parser.add_argument(
-        "database", nargs="?", metavar="DATABASE", help="the database file; in memory if left out"
-    )
+    parser.add_argument("database", nargs="?", metavar="DATABASE", help="the database file; in memory if left out")
     script = parser.add_mutually_exclusive_group()
     script.add_argument("-c", dest="command", metavar="SQL", help="run these statements")
     script.add_argument("-f", dest="file", metavar="FILE", help="run the statements in this file")
     script.add_argument("--demo", action="store_true", help="store two graphs and show a few queries on them")
-    parser.add_argument(
-        "--format", choices=FORMATS, default="table", help="how to print results (default: table)"
-    )
-    parser.add_argument(
-        "--read-only", action="store_true", help="open the database so that other readers can too"
-    )
+    parser.add_argument("--format", choices=FORMATS, default="table", help="how to print results (default: table)")
+    parser.add_argument("--read-only", action="store_true", help="open the database so that other readers can too")
     parser.add_argument("--version", action="version", version=f"gbstore {gbstore.__version__}")
     return parser
 

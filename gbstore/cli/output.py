@@ -72,15 +72,11 @@ class Printer:
 
         session = self._db._client.session
         with self._screen:
-            self._bar = tqdm(
-                total=100, leave=False, file=sys.stderr, bar_format="working {bar:30} {n:3.0f}% {elapsed}"
-            )
+            self._bar = tqdm(total=100, leave=False, file=sys.stderr, bar_format="working {bar:30} {n:3.0f}% {elapsed}")
             self._bar.start_t -= _SECONDS_BEFORE_PROGRESS
         while not done.wait(0.1):
             with self._screen:
-                self._bar.n = min(
-                    100, max(session.connection.query_progress(), 100 * session.workers.progress)
-                )
+                self._bar.n = min(100, max(session.connection.query_progress(), 100 * session.workers.progress))
                 self._bar.refresh()
         self._bar.close()
         self._bar = None
@@ -121,8 +117,6 @@ def _print_json(answer: Answer) -> None:
     names, escaped, separator = unclash(answer.arrow.column_names, []), sys.stdout.isatty(), ""
     sys.stdout.write("[")
     for row in Result(answer):
-        sys.stdout.write(
-            separator + json.dumps(_jsonable(dict(zip(names, row, strict=True))), ensure_ascii=escaped)
-        )
+        sys.stdout.write(separator + json.dumps(_jsonable(dict(zip(names, row, strict=True))), ensure_ascii=escaped))
         separator = ",\n "
     sys.stdout.write("]\n")

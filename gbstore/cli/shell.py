@@ -27,32 +27,8 @@ from gbstore.storage.catalog import read_catalog, read_semirings
 from gbstore.storage.sql import quote, text_literal
 
 _KEYWORDS = (
-    *(
-        "SELECT",
-        "FROM",
-        "WHERE",
-        "GROUP BY",
-        "ORDER BY",
-        "LIMIT",
-        "JOIN",
-        "WITH",
-        "CREATE",
-        "DROP",
-        "SHOW",
-        "COPY",
-    ),
-    *(
-        "GRAPH",
-        "GRAPHS",
-        "HYPERGRAPH",
-        "MATRIX",
-        "MATRICES",
-        "VECTOR",
-        "SEMIRING",
-        "SEMIRINGS",
-        "EXPLAIN",
-        "ANALYZE",
-    ),
+    *("SELECT", "FROM", "WHERE", "GROUP BY", "ORDER BY", "LIMIT", "JOIN", "WITH", "CREATE", "DROP", "SHOW", "COPY"),
+    *("GRAPH", "GRAPHS", "HYPERGRAPH", "MATRIX", "MATRICES", "VECTOR", "SEMIRING", "SEMIRINGS", "EXPLAIN", "ANALYZE"),
     *("INSERT INTO", "UPDATE", "DELETE FROM", "VALUES", "BEGIN", "COMMIT", "ROLLBACK", "SET"),
 )
 _HELP = """\
@@ -119,17 +95,9 @@ class Names(Completer):
         else:
             called = [name for name in re.findall(r"(\w+)\(", before.lower()) if name in CALLS]
             options = [
-                f"{o} := "
-                for name in called
-                for o in signature(name).kinds
-                if o not in signature(name).required
+                f"{o} := " for name in called for o in signature(name).kinds if o not in signature(name).required
             ]
-            candidates = [
-                *(name for name in names if "." in typed or "." not in name),
-                *options,
-                *CALLS,
-                *_KEYWORDS,
-            ]
+            candidates = [*(name for name in names if "." in typed or "." not in name), *options, *CALLS, *_KEYWORDS]
         for candidate in dict.fromkeys(candidates):
             if candidate.lower().startswith(typed.lower()):
                 yield Completion(candidate, -len(typed))
@@ -183,9 +151,7 @@ class Shell:
             if text.startswith("."):
                 name, _, argument = text.rstrip(";").partition(" ")
                 if name not in self._commands:
-                    raise ProgrammingError(
-                        f"unknown command {name}{suggestion(name, self._commands) or '; try .help'}"
-                    )
+                    raise ProgrammingError(f"unknown command {name}{suggestion(name, self._commands) or '; try .help'}")
                 self._commands[name](argument.strip())
             elif text:
                 self._printer.run(text)
@@ -201,10 +167,7 @@ class Shell:
             raise ProgrammingError(f"there is no call {name}{suggestion(name, CALLS)}")
         if name:
             call = signature(name)
-            print(
-                f"{name}({', '.join(p if p in call.required else f'{p} := …' for p in call.kinds)})",
-                file=sys.stderr,
-            )
+            print(f"{name}({', '.join(p if p in call.required else f'{p} := …' for p in call.kinds)})", file=sys.stderr)
         else:
             print(_HELP, file=sys.stderr)
 

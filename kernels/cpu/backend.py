@@ -51,9 +51,7 @@ class CpuBackend(Backend):
         ranges = self.workers.balance(offsets)
         cuts = [first for first, _ in ranges[:: -(-len(ranges) // self.workers.threads)]] + [csr.width]
         tasks = list(zip(cuts, cuts[1:], strict=False))
-        self.workers.each(
-            structure.scatter_columns, tasks, csr.offsets, csr.columns, offsets.copy(), rows, origins
-        )
+        self.workers.each(structure.scatter_columns, tasks, csr.offsets, csr.columns, offsets.copy(), rows, origins)
         return Csr(csr.height, offsets, rows, csr.values_at(origins))
 
     def sort_rows(self, csr: Csr) -> Csr:
@@ -97,14 +95,10 @@ class CpuBackend(Backend):
 
     def flops(self, a: Csr, b: Csr) -> Array:
         out = allocate(a.height, np.int64)
-        self.workers.each(
-            structure.count_flops, self.workers.balance(a.offsets), a.offsets, a.columns, b.offsets, out
-        )
+        self.workers.each(structure.count_flops, self.workers.balance(a.offsets), a.offsets, a.columns, b.offsets, out)
         return out
 
-    def push(
-        self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]
-    ) -> Iterator[Outcome]:
+    def push(self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]) -> Iterator[Outcome]:
         return products.push(self.workers, job, flops, finish)
 
     def pull(self, job: Multiplication) -> Csr:

@@ -18,14 +18,7 @@ def centrality(backend: Backend, graph: Csr, sources: Array) -> Array:
     def accumulate(share: Array) -> Array:
         scores, reals = np.zeros(n), np.zeros((3, n))
         _brandes(
-            graph.offsets,
-            graph.columns,
-            share,
-            np.full(n, -1),
-            np.empty(n, np.int64),
-            reals,
-            scores,
-            workers.stop,
+            graph.offsets, graph.columns, share, np.full(n, -1), np.empty(n, np.int64), reals, scores, workers.stop
         )
         return scores
 
@@ -35,14 +28,7 @@ def centrality(backend: Backend, graph: Csr, sources: Array) -> Array:
 
 @kernel
 def _brandes(
-    offsets: Array,
-    columns: Array,
-    sources: Array,
-    level: Array,
-    queue: Array,
-    reals: Array,
-    scores: Array,
-    stop: Array,
+    offsets: Array, columns: Array, sources: Array, level: Array, queue: Array, reals: Array, scores: Array, stop: Array
 ) -> None:
     """Path counts grow exponentially with depth, so each level's are divided by their largest."""
     paths, dependency, scale = reals[0], reals[1], reals[2]

@@ -103,9 +103,7 @@ def _push_levels(
 
 
 @kernel
-def _push(
-    first: int, last: int, offsets: Array, columns: Array, frontier: Array, level: Array, depth: int
-) -> None:
+def _push(first: int, last: int, offsets: Array, columns: Array, frontier: Array, level: Array, depth: int) -> None:
     # Threads that race here write the same value.
     for position in range(first, last):
         for p in span(offsets, frontier[position]):
@@ -155,9 +153,7 @@ def reached(backend: Backend, level: Array) -> Csr:
 
 
 @kernel
-def _compact(
-    first: int, last: int, place: int, end: int, level: Array, columns: Array, values: Array
-) -> None:
+def _compact(first: int, last: int, place: int, end: int, level: Array, columns: Array, values: Array) -> None:
     for vertex in range(uint64(first), uint64(last)):
         if place == end:
             break
@@ -231,9 +227,7 @@ def parents(backend: Backend, graph: Sparse, found: Csr) -> Csr:
 
     def choose(rows: tuple[int, int]) -> None:
         level = np.full(found.width, -2, np.int64)
-        _parents(
-            *rows, (found.offsets, found.columns, found.values), into.offsets, into.columns, level, chosen
-        )
+        _parents(*rows, (found.offsets, found.columns, found.values), into.offsets, into.columns, level, chosen)
 
     backend.workers.map(choose, backend.workers.balance(found.offsets, 1 << 20))
     return found.with_values(chosen).compress(chosen >= 0)
@@ -241,13 +235,7 @@ def parents(backend: Backend, graph: Sparse, found: Csr) -> Csr:
 
 @kernel
 def _parents(
-    first: int,
-    last: int,
-    found: tuple[Array, Array, Array],
-    offsets: Array,
-    rows: Array,
-    level: Array,
-    chosen: Array,
+    first: int, last: int, found: tuple[Array, Array, Array], offsets: Array, rows: Array, level: Array, chosen: Array
 ) -> None:
     bounds, vertices, depths = found
     for search in range(first, last):

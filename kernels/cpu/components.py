@@ -91,9 +91,7 @@ def strong(backend: Backend, graph: Sparse) -> Array:
 
 
 @kernel
-def _tarjan(
-    offsets: Array, columns: Array, component: Array, order: Array, stacks: Array, stop: Array
-) -> None:
+def _tarjan(offsets: Array, columns: Array, component: Array, order: Array, stacks: Array, stop: Array) -> None:
     path, cursor, low, open_vertices = stacks[0], stacks[1], stacks[2], stacks[3]
     visited = opened = 0
     for start in range(len(order)):

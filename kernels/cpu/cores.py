@@ -26,14 +26,7 @@ def core_numbers(backend: Backend, graph: Csr) -> Array:
 
 @kernel
 def _peel(
-    first: int,
-    last: int,
-    offsets: Array,
-    columns: Array,
-    degree: Array,
-    order: Array,
-    place: Array,
-    bins: Array,
+    first: int, last: int, offsets: Array, columns: Array, degree: Array, order: Array, place: Array, bins: Array
 ) -> None:
     for position in range(first, last):
         vertex = order[position]

@@ -53,9 +53,7 @@ def _optimise(backend: Backend, graph: Csr, penalty: float, random: np.random.Ge
     return community
 
 
-def _move(
-    backend: Backend, graph: Csr, community: Array, penalty: float, random: np.random.Generator
-) -> Array:
+def _move(backend: Backend, graph: Csr, community: Array, penalty: float, random: np.random.Generator) -> Array:
     n, workers = graph.height, backend.workers
     degree = np.bincount(graph.row_ids(), graph.values, minlength=n)
     state = degree, np.bincount(community, degree, minlength=n), np.full(n, -1.0), np.empty(n, np.int64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
-from gbstore.kernels.cpu.jit import inlined, kernel
+from gbstore.kernels.cpu.jit import kernel
 from gbstore.kernels.cpu.primitives import uint64
 from gbstore.kernels.cpu.products import step
 from gbstore.kernels.csr import Csr
@@ -38,18 +38,9 @@ def ranks(
     ranges = list(zip(cuts, cuts[1:], strict=False))
     for left in range(rounds, 0, -1):
         # With no tolerance to meet, only the last round's ranks are read.
-        vectors = (
-            teleport,
-            step(teleport),
-            share,
-            offered,
-            rank if tolerance or left == 1 else rank[:0],
-            following,
-        )
+        vectors = (teleport, step(teleport), share, offered, rank if tolerance or left == 1 else rank[:0], following)
         restart = 1 - damping + damping * dangling
-        sums = backend.workers.each(
-            _round, ranges, into.offsets, into.columns, weights, vectors, damping, restart
-        )
+        sums = backend.workers.each(_round, ranges, into.offsets, into.columns, weights, vectors, damping, restart)
         change, dangling = map(sum, zip(*sums, strict=True))
         offered, following = following, offered
         if change < tolerance:
@@ -63,9 +54,7 @@ def _shares(graph: Sparse, into: Csr, weights: Array) -> Array:
         sent = np.bincount(into.columns, weights if len(weights) else None, into.height)
     else:
         sent = graph.ready.degrees()
-    return np.divide(
-        1.0, sent, out=np.zeros(into.height), where=(sent > 0) & bool(len(weights) or into.values[0])
-    )
+    return np.divide(1.0, sent, out=np.zeros(into.height), where=(sent > 0) & bool(len(weights) or into.values[0]))
 
 
 @kernel
@@ -77,22 +66,9 @@ def _start(share: Array, rank: Array, offered: Array) -> float:
     return dangling * each
 
 
-@inlined
-def _sum_of_four(offered: Array, sources: Array, p: Any) -> Any:
-    first = offered[sources[p]] + offered[sources[p + uint64(1)]]
-    return first + (offered[sources[p + uint64(2)]] + offered[sources[p + uint64(3)]])
-
-
 @kernel
 def _round(
-    first: int,
-    last: int,
-    offsets: Array,
-    sources: Array,
-    weights: Array,
-    vectors: Any,
-    damping: float,
-    restart: float,
+    first: int, last: int, offsets: Array, sources: Array, weights: Array, vectors: Any, damping: float, restart: float
 ) -> tuple[float, float]:
     teleport, teleport_step, share, offered, rank, following = vectors
     change = dangling = 0.0
@@ -105,16 +81,13 @@ def _round(
         else:
             # Four at a time, so that the additions do not wait for one another. The last four are
             # masked, since a loop of so few turns would be mispredicted.
-            while p + four + four < end:
-                total += _sum_of_four(offered, sources, p) + _sum_of_four(offered, sources, p + four)
-                p += four + four
-            if p + four < end:
-                total += _sum_of_four(offered, sources, p)
+            while p + four < end:
+                pair = offered[sources[p]] + offered[sources[p + one]]
+                total += pair + (offered[sources[p + two]] + offered[sources[p + three]])
                 p += four
             mask = (end - p) * four
             total += (offered[sources[p]] * _FIRST[mask] + offered[sources[p + one]] * _FIRST[mask + one]) + (
-                offered[sources[p + two]] * _FIRST[mask + two]
-                + offered[sources[p + three]] * _FIRST[mask + three]
+                offered[sources[p + two]] * _FIRST[mask + two] + offered[sources[p + three]] * _FIRST[mask + three]
             )
         value = damping * total + restart * teleport[vertex & teleport_step]
         if len(rank):

@@ -61,12 +61,7 @@ def push(
         first, last = rows
         if not hasattr(spaces, "dense"):
             listed = np.zeros(width if job.mask else 0, np.bool_)
-            spaces.dense = (
-                filled(dense_width, identity[0], dtype),
-                np.zeros(dense_width, np.bool_),
-                listed,
-                identity,
-            )
+            spaces.dense = (filled(dense_width, identity[0], dtype), np.zeros(dense_width, np.bool_), listed, identity)
             spaces.table = filled(table_size, 0xFFFFFFFF, np.uint32), np.empty(table_size, np.uint64)
         # No symbolic pass: the output is sized by a bound, and pages that stay unwritten cost nothing.
         bound = min(int(work[last] - work[first]), (last - first) * width) + 1
@@ -75,9 +70,7 @@ def push(
             allocate(bound, np.uint32),
             allocate(bound, dtype),
         )
-        size = kernel(
-            first, last, arguments, flops, hash_below, spaces.dense, spaces.table, (offsets, columns, values)
-        )
+        size = kernel(first, last, arguments, flops, hash_below, spaces.dense, spaces.table, (offsets, columns, values))
         kept = values[:size]
         if 2 * size < bound:
             kept = allocate(size, dtype)

@@ -132,9 +132,7 @@ def _advance(distance: Array, queued: Array, near: Array, far: Array, sizes: Arr
 
 
 @kernel
-def _relax_shared(
-    first: int, last: int, graph: Any, frontier: Array, distance: Array, improved: Array
-) -> None:
+def _relax_shared(first: int, last: int, graph: Any, frontier: Array, distance: Array, improved: Array) -> None:
     offsets, columns, weights, weight_step = graph
     for position in range(first, last):
         base = load_shared(distance, frontier[position])

@@ -16,9 +16,7 @@ _MOST_WORDS = 32
 
 def is_strictly_triangular(csr: Csr) -> bool:
     rows = np.flatnonzero(csr.degrees())
-    return bool(
-        (csr.columns[csr.offsets[rows + 1] - 1] < rows).all() or (csr.columns[csr.offsets[rows]] > rows).all()
-    )
+    return bool((csr.columns[csr.offsets[rows + 1] - 1] < rows).all() or (csr.columns[csr.offsets[rows]] > rows).all())
 
 
 def count(backend: Backend, graph: Csr, per_vertex: bool) -> Array:
@@ -52,9 +50,7 @@ def count(backend: Backend, graph: Csr, per_vertex: bool) -> Array:
         if not hasattr(spaces, "marks"):
             spaces.marks, spaces.tally = np.zeros(n, np.uint8), np.zeros(n if per_vertex else 0, np.int64)
             tallies.append(spaces.tally)
-        return _close(
-            *vertices, (up_offsets, up, down_offsets, down, starts, hubs, rest), spaces.marks, spaces.tally
-        )
+        return _close(*vertices, (up_offsets, up, down_offsets, down, starts, hubs, rest), spaces.marks, spaces.tally)
 
     total = sum(workers.map(close, workers.balance(down_offsets, 1 << 17)))
     return np.sum(tallies, axis=0)[rank] if per_vertex else np.array([total], np.int64)

@@ -71,9 +71,7 @@ class GpuBackend(Backend):
 
     def evaluate(self, program: Program, count: int, inputs: Mapping[str, Array]) -> Array:
         kernels, unread = Kernels(self.xp, "elementwise", program), self.xp.ones(1, np.int64)
-        arrays = (
-            part for name in "xyij" for part in stepped(inputs[name] if name in program.variables else unread)
-        )
+        arrays = (part for name in "xyij" for part in stepped(inputs[name] if name in program.variables else unread))
         out = self.xp.empty(count, dtype_of(program.type))
         kernels.threads("evaluate", count, np.int64(count), *arrays, out)
         kernels.raise_faults()
@@ -84,9 +82,7 @@ class GpuBackend(Backend):
         while True:
             cuts, long = bounds, int((bounds[1:] - bounds[:-1]).max()) > _LONGEST_SEGMENT
             if long:
-                cuts = xp.unique(
-                    xp.concatenate([bounds, xp.arange(int(bounds[0]), int(bounds[-1]), _LONGEST_SEGMENT)])
-                )
+                cuts = xp.unique(xp.concatenate([bounds, xp.arange(int(bounds[0]), int(bounds[-1]), _LONGEST_SEGMENT)]))
             out = xp.empty(len(cuts) - 1, values.dtype)
             kernels.threads("fold", len(out), np.int64(len(out)), cuts, *stepped(values), out)
             kernels.raise_faults()
@@ -98,9 +94,7 @@ class GpuBackend(Backend):
         before = offsets_of(b.degrees()[a.columns])[a.offsets]
         return before[1:] - before[:-1]
 
-    def push(
-        self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]
-    ) -> Iterator[Outcome]:
+    def push(self, job: Multiplication, flops: Array, finish: Callable[[int, Csr], Outcome]) -> Iterator[Outcome]:
         return products.push(self, job, flops, finish)
 
     def pull(self, job: Multiplication) -> Csr:
@@ -108,10 +102,7 @@ class GpuBackend(Backend):
 
     def bfs(self, graph: Sparse, starts: Csr, max_hops: int) -> Csr:
         bounds = self.download(starts.offsets).tolist()
-        found = [
-            self._search(graph, starts.columns[a:b], max_hops)
-            for a, b in zip(bounds, bounds[1:], strict=False)
-        ]
+        found = [self._search(graph, starts.columns[a:b], max_hops) for a, b in zip(bounds, bounds[1:], strict=False)]
         return stack(found) if found else starts
 
     def _search(self, graph: Sparse, frontier: Array, max_hops: int) -> Csr:

@@ -72,9 +72,7 @@ class Kernels:
             raise MemoryError("the work is too large for one launch")
         if blocks:
             # A kernel gets only an array's address.
-            arguments = tuple(
-                a if isinstance(a, np.generic) else self._cupy.ascontiguousarray(a) for a in arguments
-            )
+            arguments = tuple(a if isinstance(a, np.generic) else self._cupy.ascontiguousarray(a) for a in arguments)
             self._module.get_function(name)((blocks,), (threads,), (*self._context, *arguments))
 
     def threads(self, name: str, count: int, *arguments: Any) -> None:

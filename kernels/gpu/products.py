@@ -43,45 +43,25 @@ def push(
     bound = xp.minimum(flops, job.mask.degrees() if job.mask and not job.complement else job.b.width)
     sizes, starts = xp.zeros(job.a.height, np.int64), xp.zeros(job.a.height, np.int64)
     dtype, before = dtype_of(job.program.type), backend.download(offsets_of(bound))
-    cuts = sorted(
-        {0, *np.searchsorted(before, np.arange(_BLOCK_ENTRIES, before[-1], _BLOCK_ENTRIES)).tolist()}
-    )
+    cuts = sorted({0, *np.searchsorted(before, np.arange(_BLOCK_ENTRIES, before[-1], _BLOCK_ENTRIES)).tolist()})
     for first, last in zip(cuts, [*cuts[1:], job.a.height], strict=True):
         backend.workers.check()
         nothing = xp.empty(1, np.uint32), xp.empty(1, dtype)
         _sum_rows(
-            xp,
-            kernels,
-            (*operands, np.int32(0), sizes, starts, *nothing),
-            first,
-            bound[first:last],
-            dtype,
-            False,
+            xp, kernels, (*operands, np.int32(0), sizes, starts, *nothing), first, bound[first:last], dtype, False
         )
         offsets = offsets_of(sizes[first:last])
         starts[first:last] = offsets[:-1]
         columns, values = xp.empty(int(offsets[-1]), np.uint32), xp.empty(int(offsets[-1]), dtype)
         _sum_rows(
-            xp,
-            kernels,
-            (*operands, np.int32(1), sizes, starts, columns, values),
-            first,
-            sizes[first:last],
-            dtype,
-            True,
+            xp, kernels, (*operands, np.int32(1), sizes, starts, columns, values), first, sizes[first:last], dtype, True
         )
         kernels.raise_faults()
         yield finish(first, Csr(job.b.width, offsets, columns, values))
 
 
 def _sum_rows(
-    xp: Any,
-    kernels: Kernels,
-    arguments: tuple[Any, ...],
-    first: int,
-    entries: Array,
-    dtype: Any,
-    numeric: bool,
+    xp: Any, kernels: Kernels, arguments: tuple[Any, ...], first: int, entries: Array, dtype: Any, numeric: bool
 ) -> None:
     """One pass over the rows from `first`, each in the smallest table that has room for its `entries`."""
     least = 0
@@ -95,9 +75,7 @@ def _sum_rows(
         tables = offsets_of(powers[xp.searchsorted(powers, 2 * entries[rows])])
         size = int(tables[-1])
         spaces = xp.empty(size, np.uint32), xp.empty(size if numeric else 1, dtype)
-        kernels.blocks(
-            "rows_in_global", len(rows), _LONG_ROW_THREADS, *arguments, rows + first, tables, *spaces
-        )
+        kernels.blocks("rows_in_global", len(rows), _LONG_ROW_THREADS, *arguments, rows + first, tables, *spaces)
 
 
 def _push_vector(backend: Backend, kernels: Kernels, operands: tuple[Any, ...], job: Multiplication) -> Csr:
@@ -112,9 +90,7 @@ def _push_vector(backend: Backend, kernels: Kernels, operands: tuple[Any, ...], 
     if not terms.size:
         return terms
     firsts = xp.flatnonzero(terms.run_starts())
-    sums = backend.fold(
-        Program(None, job.program.add), xp.concatenate([firsts, terms.offsets[-1:]]), terms.values
-    )
+    sums = backend.fold(Program(None, job.program.add), xp.concatenate([firsts, terms.offsets[-1:]]), terms.values)
     return replace(terms.take(firsts), values=sums)
 
 
@@ -122,8 +98,6 @@ def pull(xp: Any, job: Multiplication) -> Csr:
     kernels, mask = Kernels(xp, "product", job.program), job.mask
     assert mask is not None
     values, found = xp.empty(mask.size, dtype_of(job.program.type)), xp.empty(mask.size, np.bool_)
-    kernels.threads(
-        "pull", mask.size, *_operands(xp, job), np.int64(mask.size), np.int64(mask.height), values, found
-    )
+    kernels.threads("pull", mask.size, *_operands(xp, job), np.int64(mask.size), np.int64(mask.height), values, found)
     kernels.raise_faults()
     return mask.with_values(values).compress(found)

@@ -26,9 +26,7 @@ def _read(name: str) -> str:
 def cuda_source(template: str, program: Program | None = None) -> str:
     operators = ""
     if program:
-        named = {name.upper(): program.variables.get(name, types.INTEGER) for name in "xyikj"} | {
-            "Value": program.type
-        }
+        named = {name.upper(): program.variables.get(name, types.INTEGER) for name in "xyikj"} | {"Value": program.type}
         typedefs = " ".join(f"typedef {_C_TYPES[type]} {name};" for name, type in named.items())
         code = code_of(program, True)
         operators = _OPERATORS.format(

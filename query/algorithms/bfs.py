@@ -30,11 +30,7 @@ def bfs(
 
 def levels(links: Plan, starts: Plan, max_hops: int = UNLIMITED) -> Plan:
     return fused(
-        "bfs",
-        [links, starts],
-        starts.shape.holding(types.INTEGER),
-        _levels,
-        max_hops=min(max_hops, UNLIMITED),
+        "bfs", [links, starts], starts.shape.holding(types.INTEGER), _levels, max_hops=min(max_hops, UNLIMITED)
     )
 
 

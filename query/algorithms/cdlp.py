@@ -28,6 +28,4 @@ def cdlp(g: Graph, *, iterations: int = 10) -> Output:
         following = union(reduce_rows(apply(winners, lambda e: e.j), "min"), label)
         return [following], moved(label, following)
 
-    return output(
-        ["vertex"], label=Last(loop({"label": apply(g.vertices, lambda e: e.i)}, step, times=iterations))
-    )
+    return output(["vertex"], label=Last(loop({"label": apply(g.vertices, lambda e: e.i)}, step, times=iterations)))

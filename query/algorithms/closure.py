@@ -24,14 +24,10 @@ def closure(
     ring = semiring.bind(edges.shape.value, edges.shape.value, g.key_type, g.key_type, g.key_type)
     if not ring.multiply.variables & {"x", "y"}:
         edges = g.links()
-    edges = combine(
-        converted(edges, semiring.type or monoid(semiring.add, edges.shape.value).type), semiring.add
-    )
+    edges = combine(converted(edges, semiring.type or monoid(semiring.add, edges.shape.value).type), semiring.add)
     first = Restrict(edges, g.among_vertices(source, "source")) if source else edges
     # Where ⊕ is idempotent and ⊗ distributes, a path that improves nothing has no extension that does.
-    prunes = ring.add.name == "any" or (
-        ring.add.idempotent and (ring.distributes or not ring.multiply.variables)
-    )
+    prunes = ring.add.name == "any" or (ring.add.idempotent and (ring.distributes or not ring.multiply.variables))
 
     def step(total: Plan, power: Plan) -> tuple[list[Plan], Plan]:
         power = product(power, edges, semiring)

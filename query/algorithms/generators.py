@@ -16,9 +16,7 @@ def kronecker_graph(scale: int, edge_factor: int = 16, seed: int = 0) -> Generat
 
 
 def erdos_renyi(n: int, m: int, seed: int = 0) -> Generated:
-    require(
-        0 <= n < 2**31 and m >= 0 and seed >= 0, "n is between 0 and 2³¹, and m and seed cannot be negative"
-    )
+    require(0 <= n < 2**31 and m >= 0 and seed >= 0, "n is between 0 and 2³¹, and m and seed cannot be negative")
     require(m <= n * (n - 1), f"{n} vertices have room for {n * (n - 1)} edges, not {m}")
     return Generated(generators.erdos_renyi, (n, m, seed), _COLUMNS, m)
 

@@ -7,6 +7,4 @@ from gbstore.query.plan.nodes import Output
 
 
 def k_core(g: Graph) -> Output:
-    return output(
-        ["vertex"], core=fused("k_core", [g.undirected().simple()], vector_of(g.vertices, types.INTEGER))
-    )
+    return output(["vertex"], core=fused("k_core", [g.undirected().simple()], vector_of(g.vertices, types.INTEGER)))

@@ -13,6 +13,4 @@ def lcc(g: Graph) -> Output:
     else:
         among = apply(at_each_vertex(g), lambda e: e.v * 2)
     degree = keep(reduce_rows(neighbours, "plus"), lambda e: e.v > 1)
-    return output(
-        ["vertex"], coefficient=g.everywhere(intersect(among, degree, lambda e: e.x / (e.y * (e.y - 1))))
-    )
+    return output(["vertex"], coefficient=g.everywhere(intersect(among, degree, lambda e: e.x / (e.y * (e.y - 1)))))

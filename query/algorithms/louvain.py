@@ -12,7 +12,5 @@ def louvain(g: Graph, *, weight: str | None = None, resolution: float = 1, seed:
     require(0 <= resolution < inf, f"resolution is a number from 0 up, not {resolution}")
     require(seed >= 0, "seed cannot be negative")
     weights = g.undirected().weights(weight, "plus", negative=False)
-    community = fused(
-        "louvain", [weights], vector_of(g.vertices, g.key_type), resolution=resolution, seed=seed
-    )
+    community = fused("louvain", [weights], vector_of(g.vertices, g.key_type), resolution=resolution, seed=seed)
     return output(["vertex"], community=community)

@@ -44,9 +44,7 @@ def pagerank(
     edges = g.links() if weight is None else g.weights(weight, "plus", combined=False, negative=False)
     inputs = [edges, g.vertices, *([_teleport(g, personalize)] if personalize else [])]
     options = {"damping": damping, "tolerance": tolerance, "iterations": iterations}
-    return output(
-        ["vertex"], rank=fused("pagerank", inputs, vector_of(g.vertices, types.REAL), _power, **options)
-    )
+    return output(["vertex"], rank=fused("pagerank", inputs, vector_of(g.vertices, types.REAL), _power, **options))
 
 
 def _normalised(x: Plan) -> Plan:
@@ -58,9 +56,7 @@ def _teleport(g: Graph, personalize: Keys) -> Plan:
     require(given.shape.value in types.NUMBERS[:3], f"personalize holds {given.shape.value}, not numbers")
     shares = converted(g.among_vertices(given, "personalize:"), types.REAL)
     bad = keep(shares, lambda e: (e.v < 0) | call("isnan", e.v) | call("isinf", e.v))
-    shares = Check(
-        shares, bad, DataError, "personalize gives {i} the weight {v}; it must be finite, and not negative"
-    )
+    shares = Check(shares, bad, DataError, "personalize gives {i} the weight {v}; it must be finite, and not negative")
     positive = keep(shares, lambda e: e.v > 0)
     nothing = without(total(g.vertices), total(positive))
     return _normalised(Check(positive, nothing, DataError, "personalize gives no vertex a weight above 0"))
@@ -82,9 +78,7 @@ def _power(
     def step(rank: Plan) -> tuple[list[Plan], Plan]:
         received = product(a.T, intersect(rank, sent, "div"), "plus_times")
         dangling = total(union(without(rank, sent), zero))
-        restart = product(
-            teleport or start, apply(dangling, lambda e: e.v * damping + (1 - damping)), "any_times"
-        )
+        restart = product(teleport or start, apply(dangling, lambda e: e.v * damping + (1 - damping)), "any_times")
         following = union(union(apply(received, lambda e: e.v * damping), restart, "plus"), zero)
         change = total(intersect(rank, following, lambda e: call("abs", e.x - e.y)))
         return [following], change if iterations is not None else keep(change, lambda e: e.v >= tolerance)

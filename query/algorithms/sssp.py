@@ -46,9 +46,7 @@ def sssp(
 
 
 def distances(lengths: Plan, starts: Plan, vertices: Plan) -> Plan:
-    return fused(
-        "sssp", [lengths, starts, vertices], starts.shape.holding(lengths.shape.value), _bellman_ford
-    )
+    return fused("sssp", [lengths, starts, vertices], starts.shape.holding(lengths.shape.value), _bellman_ford)
 
 
 def _bellman_ford(lengths: Plan, starts: Plan, vertices: Plan) -> Plan:

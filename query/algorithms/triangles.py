@@ -2,17 +2,7 @@
 
 from gbstore.algebra import types
 from gbstore.algebra.expressions import call
-from gbstore.query.plan.algebra import (
-    apply,
-    fused,
-    keep,
-    output,
-    product,
-    reduce_rows,
-    total,
-    union,
-    vector_of,
-)
+from gbstore.query.plan.algebra import apply, fused, keep, output, product, reduce_rows, total, union, vector_of
 from gbstore.query.plan.graph import Graph
 from gbstore.query.plan.nodes import UNIT, Output, Plan, Query, Shape
 
@@ -22,9 +12,7 @@ def triangles(g: Graph) -> Output:
 
 
 def at_each_vertex(g: Graph) -> Plan:
-    return fused(
-        "triangles", [g.undirected().simple(), g.vertices], vector_of(g.vertices, types.INTEGER), _per_vertex
-    )
+    return fused("triangles", [g.undirected().simple(), g.vertices], vector_of(g.vertices, types.INTEGER), _per_vertex)
 
 
 def _per_vertex(simple: Plan, vertices: Plan) -> Plan:
@@ -34,14 +22,9 @@ def _per_vertex(simple: Plan, vertices: Plan) -> Plan:
 
 def triangle_count(g: Graph) -> Query:
     count = output(
-        [],
-        triangles=fused(
-            "triangle_count", [g.undirected().simple()], Shape(UNIT, UNIT, types.INTEGER), _count
-        ),
+        [], triangles=fused("triangle_count", [g.undirected().simple()], Shape(UNIT, UNIT, types.INTEGER), _count)
     )
-    return Query(
-        ("SELECT coalesce(max(triangles), 0) AS triangles FROM ", count, " AS counted"), count.columns
-    )
+    return Query(("SELECT coalesce(max(triangles), 0) AS triangles FROM ", count, " AS counted"), count.columns)
 
 
 def _count(simple: Plan) -> Plan:

@@ -1,25 +1,12 @@
 """Weak components: each vertex points at a lesser one, and the pointers are hooked and halved (FastSV)."""
 
-from gbstore.query.plan.algebra import (
-    apply,
-    combine,
-    fused,
-    loop,
-    moved,
-    on_axes,
-    output,
-    product,
-    union,
-    vector_of,
-)
+from gbstore.query.plan.algebra import apply, combine, fused, loop, moved, on_axes, output, product, union, vector_of
 from gbstore.query.plan.graph import Graph
 from gbstore.query.plan.nodes import Indicator, Last, Mirror, Output, Plan
 
 
 def wcc(g: Graph) -> Output:
-    component = fused(
-        "wcc", [g.links(), g.vertices], vector_of(g.vertices, g.key_type), _hook, directed=g.directed
-    )
+    component = fused("wcc", [g.links(), g.vertices], vector_of(g.vertices, g.key_type), _hook, directed=g.directed)
     return output(["vertex"], component=component)
 
 

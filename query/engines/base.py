@@ -26,9 +26,7 @@ class OutOfKernelMemory(MemoryError):
 class Stream:
     """Batches that are made afresh each time DuckDB scans them. An error among them is kept to be raised as it was."""
 
-    def __init__(
-        self, schema: Any, batches: Callable[[], Iterator[Any]], failures: list[BaseException]
-    ) -> None:
+    def __init__(self, schema: Any, batches: Callable[[], Iterator[Any]], failures: list[BaseException]) -> None:
         self.schema, self.batches, self.failures = schema, batches, failures
 
     def _guarded(self) -> Iterator[Any]:
@@ -63,9 +61,7 @@ class Rows:
     def native(self) -> bool:
         """Whether the Arrow data is just what DuckDB would give for it."""
         plain = (
-            c.type in (types.INTEGER, types.TEXT)
-            for c, keyed in zip(self.columns, self.keyed, strict=True)
-            if keyed
+            c.type in (types.INTEGER, types.TEXT) for c, keyed in zip(self.columns, self.keyed, strict=True) if keyed
         )
         return self.arrow is not None and all(plain)
 

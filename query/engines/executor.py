@@ -90,9 +90,7 @@ class Executor:
         return rows
 
     def _frame(self, node: Node) -> _Frame:
-        return next(
-            (frame for frame in reversed(self._frames) if frame.states & node.states), self._frames[0]
-        )
+        return next((frame for frame in reversed(self._frames) if frame.states & node.states), self._frames[0])
 
     def _value(self, node: Node, wanted: str) -> Any:
         values, own = self._frame(node).values, self._placement.get(node, DUCKDB)
@@ -100,9 +98,7 @@ class Executor:
             wanted = own
         if (node, wanted) not in values:
             self.session.workers.check()
-            values[node, wanted] = (
-                self._measured(node) if wanted == own else self._transfer(node, own, wanted)
-            )
+            values[node, wanted] = self._measured(node) if wanted == own else self._transfer(node, own, wanted)
         return values[node, wanted]
 
     def _transfer(self, node: Node, own: str, wanted: str) -> Any:
@@ -186,9 +182,7 @@ class Executor:
             if self._deadline and engine.name == DUCKDB and time.monotonic() > self._deadline:
                 raise Impatient
             frame = _Frame(frozenset(node.variables))
-            frame.values = {
-                (state, engine.name): value for state, value in zip(node.variables, current, strict=True)
-            }
+            frame.values = {(state, engine.name): value for state, value in zip(node.variables, current, strict=True)}
             self._frames.append(frame)
             try:
                 current = [held(step) for step in node.steps]

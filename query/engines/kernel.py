@@ -13,15 +13,7 @@ from gbstore.kernels.backend import Backend
 from gbstore.kernels.csr import offsets_of, single_row, stack
 from gbstore.kernels.matrix import Sparse
 from gbstore.query.engines import lowering
-from gbstore.query.engines.base import (
-    NUMBA,
-    Engine,
-    OutOfKernelMemory,
-    Rows,
-    Stream,
-    keyed_columns,
-    layout_of,
-)
+from gbstore.query.engines.base import NUMBA, Engine, OutOfKernelMemory, Rows, Stream, keyed_columns, layout_of
 from gbstore.query.engines.kernel_algorithms import FUSED
 from gbstore.query.engines.kernel_elementwise import Elementwise
 from gbstore.query.engines.kernel_output import schema_of, to_batch
@@ -46,9 +38,7 @@ def cache_key(engine: str, node: Node) -> tuple[Any, ...] | None:
     """Where an engine keeps the node's value between queries, if it does."""
     if isinstance(node, nodes.Prepared | nodes.StoredKeys):
         return node.owner.id, engine, node
-    return (
-        (node.triples.owner.id, engine, node) if isinstance(node, nodes.Stored) and engine != NUMBA else None
-    )
+    return (node.triples.owner.id, engine, node) if isinstance(node, nodes.Stored) and engine != NUMBA else None
 
 
 def _stamp(node: Any) -> str:
@@ -72,9 +62,7 @@ class KernelEngine(Engine):
     def run(self, node: Plan, *inputs: Any) -> Value:
         if inputs and isinstance(inputs[0], Blocks) and (staged := self._stage(node, inputs[0])):
             return staged
-        value = self._run(
-            node, *(self._whole(value) if isinstance(value, Blocks) else value for value in inputs)
-        )
+        value = self._run(node, *(self._whole(value) if isinstance(value, Blocks) else value for value in inputs))
         if key := cache_key(self.name, node):
             assert isinstance(value, Index)
             self.session.shared.indexes.put_derived(key, _stamp(node), value)
@@ -92,7 +80,7 @@ class KernelEngine(Engine):
                 blocks = product(ops, node, *inputs)
                 return blocks if node.streamed else self._whole(blocks)
             case nodes.Fused():
-                return FUSED[self.name][node.name][0](ops, *inputs, **dict(node.options))
+                return FUSED[self.name][node.name].run(ops, *inputs, **dict(node.options))
             case nodes.Union():
                 return ops.union(node.operator, *inputs)
             case nodes.Intersect():
@@ -150,9 +138,7 @@ class KernelEngine(Engine):
         parts: list[Index] = list(blocks.each(reduce))
         rows, xp = [part.matrix.either for part in parts], self.backend.xp
         starts = offsets_of(np.array([row.width for row in rows])).tolist()
-        columns = xp.concatenate(
-            [row.columns + np.uint32(start) for row, start in zip(rows, starts, strict=False)]
-        )
+        columns = xp.concatenate([row.columns + np.uint32(start) for row, start in zip(rows, starts, strict=False)])
         joined = single_row(len(blocks.rows), columns, xp.concatenate([row.all_values() for row in rows]))
         return Index(Sparse.of(joined).T, blocks.rows, UNIT, parts[0].labels)
 
@@ -177,9 +163,7 @@ class KernelEngine(Engine):
                 self._reserve(node.triples.owner.index_size * (12 if node.triples.v else 4), "the index")
             return indexes.load(session, node.triples)
         if isinstance(node, nodes.StoredKeys) and (node.owner.kind, node.which) == (GRAPH, VERTICES):
-            return full_vector(
-                indexes.load(session, triples_of(session, node.owner, ADJACENCY).pattern()).rows
-            )
+            return full_vector(indexes.load(session, triples_of(session, node.owner, ADJACENCY).pattern()).rows)
         if isinstance(node, nodes.RangeKeys):
             self._reserve((node.high - node.low + 1) * 12, "a declared range")
             return full_vector(keys.Space(node.key_type, np.arange(node.low, node.high + 1)))
@@ -211,11 +195,7 @@ class KernelEngine(Engine):
         return self._whole(value) if isinstance(value, Blocks) else value
 
     def count(self, value: Value) -> int:
-        return (
-            sum(value.each(lambda block: block.matrix.size))
-            if isinstance(value, Blocks)
-            else value.matrix.size
-        )
+        return sum(value.each(lambda block: block.matrix.size)) if isinstance(value, Blocks) else value.matrix.size
 
     def first(self, value: Value, shape: Shape) -> tuple[Any, ...] | None:
         return self.ops.first(self.hold(value, shape, True), shape)
@@ -223,9 +203,7 @@ class KernelEngine(Engine):
     def output(self, node: Output, *values: Value) -> Rows:
         first = values[0]
         if len(values) > 1 or not isinstance(first, Blocks):
-            whole = [
-                self.hold(value, plan.shape, True) for value, plan in zip(values, node.values, strict=True)
-            ]
+            whole = [self.hold(value, plan.shape, True) for value, plan in zip(values, node.values, strict=True)]
             arrow = pa.Table.from_batches([to_batch(self.ops, node, whole)])
             return Rows(None, arrow, node.columns, keyed_columns(node))
 
@@ -233,9 +211,7 @@ class KernelEngine(Engine):
             return first.each(lambda block: to_batch(self.ops, node, [block.T if first.flipped else block]))
 
         stream = Stream(schema_of(node), batches, self.failures)
-        return Rows(
-            None, stream, node.columns, keyed_columns(node), size=lambda: first.bound() * _BYTES_AS_ROWS
-        )
+        return Rows(None, stream, node.columns, keyed_columns(node), size=lambda: first.bound() * _BYTES_AS_ROWS)
 
 
 def _in_kernels_alone(node: nodes.Map | nodes.Filter) -> bool:

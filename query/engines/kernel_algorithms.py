@@ -4,6 +4,7 @@ A graph comes with its vertices on both axes. Each imports its kernels only when
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,9 +66,7 @@ def sssp(ops: Elementwise, graph: Index, starts: Index, vertices: Index) -> Inde
     try:
         rows = ops.backend.workers.map(lambda own: distances(ops.backend, graph.matrix, own), sources)
     except NegativeCycle as cycle:
-        raise DataError(
-            f"{NEGATIVE_CYCLE}; it passes through {show(graph.rows.key(cycle.args[0]))}"
-        ) from None
+        raise DataError(f"{NEGATIVE_CYCLE}; it passes through {show(graph.rows.key(cycle.args[0]))}") from None
     found = stack(rows) if rows else searches.with_values(graph.matrix.either.values[:0])
     return Index(Sparse.of(found), starts.rows, graph.rows)
 
@@ -136,9 +135,7 @@ def closed_wedges(ops: Elementwise, a: Index) -> Index:
         return triangle_count(ops, a.holding(whole))
     pairs = find_semiring("plus_pair", {}).bind(types.INTEGER, types.INTEGER, None, None, None)
     total = sum(
-        multiply_indexes(ops, a, a.T, a, False, pairs).each(
-            lambda block: int(block.matrix.either.values.sum())
-        )
+        multiply_indexes(ops, a, a.T, a, False, pairs).each(lambda block: int(block.matrix.either.values.sum()))
     )
     return _scalar(np.array([total], np.int64))
 
@@ -167,22 +164,27 @@ def louvain(ops: Elementwise, graph: Index, resolution: float, seed: int) -> Ind
     return _named(ops, graph, communities(ops.backend, graph.matrix.either, float(resolution), seed))
 
 
-# For each engine and algorithm: the function, and the module of kernels that it compiles.
-FUSED: dict[str, dict[str, tuple[Callable[..., Index], str]]] = {
+class Kernel(NamedTuple):
+    run: Callable[..., Index]
+    # The module in kernels/cpu that it compiles.
+    module: str
+
+
+FUSED = {
     NUMBA: {
-        "bfs": (bfs, "bfs"),
-        "bfs_parents": (bfs_parents, "bfs"),
-        "sssp": (sssp, "sssp"),
-        "pagerank": (pagerank, "pagerank"),
-        "wcc": (wcc, "components"),
-        "scc": (scc, "components"),
-        "msf": (msf, "components"),
-        "triangles": (triangles, "triangles"),
-        "triangle_count": (triangle_count, "triangles"),
-        "closed_wedges": (closed_wedges, "triangles"),
-        "k_core": (k_core, "cores"),
-        "betweenness": (betweenness, "betweenness"),
-        "louvain": (louvain, "louvain"),
+        "bfs": Kernel(bfs, "bfs"),
+        "bfs_parents": Kernel(bfs_parents, "bfs"),
+        "sssp": Kernel(sssp, "sssp"),
+        "pagerank": Kernel(pagerank, "pagerank"),
+        "wcc": Kernel(wcc, "components"),
+        "scc": Kernel(scc, "components"),
+        "msf": Kernel(msf, "components"),
+        "triangles": Kernel(triangles, "triangles"),
+        "triangle_count": Kernel(triangle_count, "triangles"),
+        "closed_wedges": Kernel(closed_wedges, "triangles"),
+        "k_core": Kernel(k_core, "cores"),
+        "betweenness": Kernel(betweenness, "betweenness"),
+        "louvain": Kernel(louvain, "louvain"),
     },
-    CUPY: {"bfs": (bfs, "")},
+    CUPY: {"bfs": Kernel(bfs, "")},
 }

@@ -88,9 +88,7 @@ class Elementwise(Aligner):
             operator, {"i": a.rows, "j": a.columns}, {"x": (both.values, a.labels), "y": (y, b.labels)}
         )
         inputs = self.keys_at_entries(encoded, both, flipped=not a.matrix.ready)
-        return self._like(
-            a, both.with_values(self._evaluate(encoded.expression, both.size, inputs)), encoded.labels
-        )
+        return self._like(a, both.with_values(self._evaluate(encoded.expression, both.size, inputs)), encoded.labels)
 
     def union(self, operator: Expression, a: Index, b: Index) -> Index:
         a, b = self.united(a, b)
@@ -106,12 +104,8 @@ class Elementwise(Aligner):
         values[left_places] = encoded.inputs["x"]
         if len(shared) and encoded.expression != Variable(encoded.expression.type, "x"):
             reads_keys = operator.variables & {"i", "j"}
-            inputs = (
-                self.keys_at_entries(encoded, merged.take(shared), not a.matrix.ready) if reads_keys else {}
-            )
-            values[shared] = self._evaluate(
-                encoded.expression, len(shared), inputs | {"x": values[shared], "y": y}
-            )
+            inputs = self.keys_at_entries(encoded, merged.take(shared), not a.matrix.ready) if reads_keys else {}
+            values[shared] = self._evaluate(encoded.expression, len(shared), inputs | {"x": values[shared], "y": y})
         return self._like(a, merged.with_values(values), encoded.labels)
 
     def restrict(self, a: Index, chosen: Index) -> Index:
@@ -160,9 +154,7 @@ class Elementwise(Aligner):
         offsets = xp.concatenate([csr.offsets[:1], csr.offsets[-1:]]) if whole else csr.offsets
         rows = xp.flatnonzero(offsets[1:] > offsets[:-1])
         values = self._fold(add, xp.concatenate([offsets[rows], offsets[-1:]]), csr.values)
-        return Index(
-            Sparse.of(single_row(len(offsets) - 1, rows, values)).T, UNIT if whole else a.rows, UNIT, a.labels
-        )
+        return Index(Sparse.of(single_row(len(offsets) - 1, rows, values)).T, UNIT if whole else a.rows, UNIT, a.labels)
 
     def diagonal(self, x: Index) -> Index:
         row = self.backend.rows(x.matrix.T)
@@ -180,9 +172,7 @@ class Elementwise(Aligner):
         if columns is None:
             found = backend.download(values)
             spelt = (
-                to_arrow(found)
-                if type == types.INTEGER
-                else keys.literal_keys(list(map(str, found.tolist())), type)
+                to_arrow(found) if type == types.INTEGER else keys.literal_keys(list(map(str, found.tolist())), type)
             )
             columns = keys.unite(self.session, x.rows, keys.space_of(self.session, type, spelt))
             values = backend.upload(keys.positions(self.session, columns, spelt))
@@ -241,8 +231,4 @@ class Elementwise(Aligner):
         csr = self.backend.rows(a.matrix)
         row = int(self.backend.download(csr.row_ids()[:1])[0])
         value = self.backend.download(csr.values[:1])[0].item()
-        return (
-            a.rows.key(row),
-            a.columns.key(int(csr.columns[0])),
-            value if a.labels is None else a.labels.key(value),
-        )
+        return (a.rows.key(row), a.columns.key(int(csr.columns[0])), value if a.labels is None else a.labels.key(value))

@@ -23,10 +23,7 @@ def schema_of(node: Output) -> Any:
         return to_arrow(np.empty(0, dtype_of(type))).type
 
     return pa.schema(
-        [
-            (c.name, arrow_type(c.type, keyed))
-            for c, keyed in zip(node.columns, keyed_columns(node), strict=True)
-        ]
+        [(c.name, arrow_type(c.type, keyed)) for c, keyed in zip(node.columns, keyed_columns(node), strict=True)]
     )
 
 

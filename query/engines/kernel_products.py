@@ -54,9 +54,7 @@ def runs_flipped(node: Product) -> bool:
 
 def product(aligner: Aligner, node: Product, a: Index, b: Index, mask: Index | None = None) -> Blocks:
     if runs_flipped(node):
-        return multiply_indexes(
-            aligner, b.T, a.T, mask and mask.T, node.complement, node.semiring.transposed()
-        ).T
+        return multiply_indexes(aligner, b.T, a.T, mask and mask.T, node.complement, node.semiring.transposed()).T
     return multiply_indexes(aligner, a, b, mask, node.complement, node.semiring)
 
 
@@ -69,7 +67,7 @@ def multiply_indexes(
         a = aligner.moved(a, a.rows, b.rows)
     else:
         b = aligner.moved(b, a.columns, b.columns)
-    mask_rows = mask and backend.rows(aligner.moved(mask, a.rows, b.columns).matrix)
+    mask_rows = backend.rows(aligner.moved(mask, a.rows, b.columns).matrix) if mask else None
     left, right = backend.rows(a.matrix), b.matrix
     operands = {"x": (left.values, a.labels), "y": (right.either.values, b.labels)}
     encoded = aligner.encode(semiring.multiply, {"i": a.rows, "k": b.rows, "j": b.columns}, operands)
@@ -84,9 +82,7 @@ def multiply_indexes(
 
     def each(finish: Callable[[Index], Outcome]) -> Iterator[Outcome]:
         def labelled(first: int, block: Csr) -> Outcome:
-            return finish(
-                Index(Sparse.of(block), a.rows.slice(first, block.height), b.columns, encoded.labels)
-            )
+            return finish(Index(Sparse.of(block), a.rows.slice(first, block.height), b.columns, encoded.labels))
 
         return _exactly(backend, program, run, labelled)
 
@@ -114,9 +110,7 @@ def _exactly(
         attempts = second_opinion(program)
         if attempts is None:
             raise
-        wrapped, rough = (
-            run(attempt, lambda first, block: (first, backend.sort_rows(block))) for attempt in attempts
-        )
+        wrapped, rough = (run(attempt, lambda first, block: (first, backend.sort_rows(block))) for attempt in attempts)
         for (first, block), (_, estimate) in zip(wrapped, rough, strict=True):
             require_unwrapped(block.values, estimate.values)
             if first >= done:

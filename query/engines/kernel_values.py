@@ -50,9 +50,7 @@ class Aligner:
         if not index.matrix.ready:
             return self.moved(index.T, columns, rows).T
         csr = index.matrix.either.renumber(row_map, len(rows), column_map, len(columns))
-        return Index(
-            Sparse.of(csr, csr if same and index.matrix.symmetric else None), rows, columns, index.labels
-        )
+        return Index(Sparse.of(csr, csr if same and index.matrix.symmetric else None), rows, columns, index.labels)
 
     def united(self, a: Index, b: Index) -> tuple[Index, Index]:
         rows = keys.unite(self.session, a.rows, b.rows)
@@ -84,13 +82,8 @@ class Aligner:
         """
         axes = {name: space for name, space in axes.items() if name in expression.variables}
         values = {name: value for name, value in values.items() if always or name in expression.variables}
-        literals = {
-            part for part in expression.walk() if isinstance(part, Constant) and types.is_label(part.type)
-        }
-        spelt = {
-            part: keys.space_of(self.session, part.type, text_to_arrow([str(part.value)]))
-            for part in literals
-        }
+        literals = {part for part in expression.walk() if isinstance(part, Constant) and types.is_label(part.type)}
+        spelt = {part: keys.space_of(self.session, part.type, text_to_arrow([str(part.value)])) for part in literals}
         universes: dict[str, Space] = {}
         for space in (*axes.values(), *(labels for _, labels in values.values()), *spelt.values()):
             if space is not None and types.is_label(space.type):
@@ -108,8 +101,7 @@ class Aligner:
             found = None if labels is None else codes(labels)
             inputs[name] = array if found is None else found[array] if len(found) else array[:0]
         numbers = {
-            part: int(keys.positions(self.session, universes[part.type], s.arrow)[0])
-            for part, s in spelt.items()
+            part: int(keys.positions(self.session, universes[part.type], s.arrow)[0]) for part, s in spelt.items()
         }
         return Encoded(as_codes(expression, numbers), inputs, universes.get(expression.type))
 
@@ -132,9 +124,7 @@ def as_codes(expression: Expression, numbers: Mapping[Any, int] | None = None) -
     """The expression with an integer for each label. Without `numbers` it serves only to name a kernel."""
     type = _code_type(expression.type)
     if isinstance(expression, Call):
-        return Call(
-            type, expression.function, tuple(as_codes(part, numbers) for part in expression.arguments)
-        )
+        return Call(type, expression.function, tuple(as_codes(part, numbers) for part in expression.arguments))
     if isinstance(expression, Constant) and type != expression.type:
         return Constant(type, 2 if numbers is None else numbers[expression])
     return replace(expression, type=type)

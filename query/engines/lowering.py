@@ -34,9 +34,7 @@ def read_leaf(session: Session, node: Plan, table: str | None = None) -> str:
             keys = f"SELECT generate_series AS key FROM generate_series({node.low}, {node.high})"
         case _:
             assert isinstance(node, nodes.TableKeys)
-            each = (
-                f"SELECT {as_key(column.sql, node.key_type)} AS key FROM ({table})" for column in node.among
-            )
+            each = (f"SELECT {as_key(column.sql, node.key_type)} AS key FROM ({table})" for column in node.among)
             keys = f"SELECT DISTINCT key FROM ({' UNION ALL '.join(each)})"
     return f"SELECT {as_key('key', node.key_type)} AS i, {ZERO} AS j, {ONE} AS v FROM ({keys}) WHERE key IS NOT NULL"
 
@@ -52,18 +50,17 @@ def scan(node: nodes.Scan, table: str) -> str:
     v = ONE
     if node.v:
         place = [f"t.{column.sql}" for column in (node.i, node.j) if column]
-        message = (
-            f"{node.label}: the value in column {node.v.sql} at {'({}, {})' if node.j else '{}'} is NULL"
-        )
+        message = f"{node.label}: the value in column {node.v.sql} at {'({}, {})' if node.j else '{}'} is NULL"
         v = required(as_value(f"t.{node.v.sql}", node.shape.value), message, *place)
-    return f"SELECT {key(node.i, node.shape.rows)} AS i, {key(node.j, node.shape.columns)} AS j, {v} AS v FROM ({table}) AS t"
+    return (
+        f"SELECT {key(node.i, node.shape.rows)} AS i, "
+        f"{key(node.j, node.shape.columns)} AS j, {v} AS v FROM ({table}) AS t"
+    )
 
 
 def _same_place(shape: nodes.Shape, i: str, j: str, other: str) -> str:
     tests = [
-        f"{mine} = {other}.{key}"
-        for mine, key, axis in ((i, "i", shape.rows), (j, "j", shape.columns))
-        if axis.type
+        f"{mine} = {other}.{key}" for mine, key, axis in ((i, "i", shape.rows), (j, "j", shape.columns)) if axis.type
     ]
     return " AND ".join(tests) or f"{i} = {other}.i"
 
@@ -111,7 +108,9 @@ def lower(spark: bool, node: Plan, a: str, b: str = "", mask: str = "") -> str:
         case nodes.Kronecker():
             outer, inner = node.a.shape, node.b.shape
             i, j = _block_key("i", outer.rows, inner.rows), _block_key("j", outer.columns, inner.columns)
-            return f"SELECT {i} AS i, {j} AS j, {_scalar(spark, node.operator)} AS v FROM ({a}) AS a CROSS JOIN ({b}) AS b"
+            return (
+                f"SELECT {i} AS i, {j} AS j, {_scalar(spark, node.operator)} AS v FROM ({a}) AS a CROSS JOIN ({b}) AS b"
+            )
         case nodes.Diagonal():
             return f"SELECT a.i, a.i AS j, a.v FROM ({a}) AS a"
         case nodes.Indicator():
@@ -123,9 +122,7 @@ def lower(spark: bool, node: Plan, a: str, b: str = "", mask: str = "") -> str:
 def _product(spark: bool, node: nodes.Product, a: str, b: str, mask: str) -> str:
     joined = f"({a}) AS a JOIN ({b}) AS b ON a.j = b.i"
     if node.mask:
-        joined += (
-            f" {_joining(node.complement)} ({mask}) AS m ON {_same_place(node.shape, 'a.i', 'b.j', 'm')}"
-        )
+        joined += f" {_joining(node.complement)} ({mask}) AS m ON {_same_place(node.shape, 'a.i', 'b.j', 'm')}"
     terms = f"SELECT a.i, b.j, {_scalar(spark, node.semiring.multiply, j='b.j', k='a.j')} AS v FROM {joined}"
     if isinstance(node.a, nodes.Diagonal) or isinstance(node.b, nodes.Diagonal):
         return terms

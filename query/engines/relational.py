@@ -54,16 +54,10 @@ class RelationalEngine(Engine):
             not isinstance(node, nodes.Transpose) or inputs[0].depth > 0
         )
         result = Relation(sql, depth, inputs)
-        return (
-            self.hold(result, node.shape, briefly)
-            if depth > _MOST_NESTED or len(sql) > _LONGEST_QUERY
-            else result
-        )
+        return self.hold(result, node.shape, briefly) if depth > _MOST_NESTED or len(sql) > _LONGEST_QUERY else result
 
     def count(self, value: Relation) -> int:
-        return (
-            self.fetch(f"SELECT count(*) FROM ({value.sql}) AS a")[0][0] if value.size is None else value.size
-        )
+        return self.fetch(f"SELECT count(*) FROM ({value.sql}) AS a")[0][0] if value.size is None else value.size
 
     def first(self, value: Relation, shape: Shape) -> tuple[Any, ...] | None:
         return next(iter(self.fetch(lowering.first_entry(value.sql))), None)

@@ -107,16 +107,15 @@ class SparkEngine(RelationalEngine):
         options = table.owner.options
         files = self._view(self._job(lambda: self._spark.read.parquet(options["files"])))
         fields = (
-            f"CAST({quote(options['columns'][column.name]) if column.name in options['columns'] else 1} AS {column.type}) AS {column.name}"
+            f"CAST({quote(options['columns'][column.name]) if column.name in options['columns'] else 1} "
+            f"AS {column.type}) AS {column.name}"
             for column in table.columns
         )
         rows = f"SELECT {', '.join(fields)} FROM {files}"
         if not options["dup"]:
             return rows
         folded = aggregate_sql(monoid(options["dup"], table.columns[2].type), "v", spark=True)
-        return (
-            f"SELECT i, j, CASE WHEN count(v) = count(*) THEN {folded} END AS v FROM ({rows}) GROUP BY i, j"
-        )
+        return f"SELECT i, j, CASE WHEN count(v) = count(*) THEN {folded} END AS v FROM ({rows}) GROUP BY i, j"
 
     def _staged(self, sql: str, name: str) -> Relation:
         path = os.path.join(self._staging, name)
@@ -124,9 +123,7 @@ class SparkEngine(RelationalEngine):
             self._temporary.append(draft := os.path.join(self._staging, f".{uuid.uuid4().hex}"))
             self.session.run(f"COPY ({sql}) TO {text_literal(draft)} (FORMAT parquet)")
             os.replace(draft, path)
-        return Relation(
-            f"SELECT i, j, v FROM {self._view(self._job(lambda: self._spark.read.parquet(path)))}"
-        )
+        return Relation(f"SELECT i, j, v FROM {self._view(self._job(lambda: self._spark.read.parquet(path)))}")
 
     def load(self, triples: str, shape: Shape) -> Relation:
         name = f"query-{uuid.uuid4().hex}.parquet"
@@ -148,7 +145,7 @@ class SparkEngine(RelationalEngine):
         sql, schema = lowering.lower_output(node, [value.sql for value in values]), schema_of(node)
 
         def batches() -> Iterator[Any]:
-            return iter(self._job(lambda: self._frame(sql).toArrow()).cast(schema).to_batches())
+            yield from self._job(lambda: self._frame(sql).toArrow()).cast(schema).to_batches()
 
         def write(folder: str) -> int:
             self._frame(sql).write.parquet(folder)

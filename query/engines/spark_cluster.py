@@ -1,12 +1,10 @@
 """Finds or starts the Spark session, runs its jobs, and turns its failures into our errors."""
 
-import atexit
 import importlib
 import os
 import re
 import shutil
 import socket
-import tempfile
 import threading
 import uuid
 from collections.abc import Callable
@@ -14,6 +12,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from gbstore.errors import DataError, Error, NotSupportedError, OperationalError
+from gbstore.kernels.disk_cache import temporary_folder
 from gbstore.kernels.workers import Workers
 from gbstore.storage.duckdb_errors import DIVISION_BY_ZERO, OVERFLOW
 from gbstore.storage.sql import ERROR_MARK
@@ -23,11 +22,8 @@ Outcome = TypeVar("Outcome")
 _SECONDS_TO_ANSWER = 5
 # Overflow must raise, and a ${…} in a user's key must stay as it is.
 _SETTINGS = {"spark.sql.ansi.enabled": "true", "spark.sql.variable.substitute": "false"}
-_ONE_MACHINE = {
-    "spark.driver.host": "127.0.0.1",
-    "spark.driver.bindAddress": "127.0.0.1",
-    "spark.ui.enabled": "false",
-}
+_ONE_MACHINE = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1", "spark.ui.enabled": "false"}
+_default_staging = cache(temporary_folder)
 _lock = threading.Lock()
 _started: list[Any] = []
 
@@ -79,9 +75,7 @@ def open_spark(master: str | None) -> Any:
 
 
 def _start(sessions: Any, master: str) -> Any:
-    builder = (
-        sessions.builder.master(master).appName("gbstore").config("spark.ui.showConsoleProgress", "false")
-    )
+    builder = sessions.builder.master(master).appName("gbstore").config("spark.ui.showConsoleProgress", "false")
     if master.startswith("local"):
         builder = builder.config(map={**_ONE_MACHINE, "spark.sql.shuffle.partitions": str(os.cpu_count())})
     try:
@@ -94,21 +88,12 @@ def _start(sessions: Any, master: str) -> Any:
 
 def staging_folder(spark: Any, given: str | None) -> str:
     if given is None and not spark.sparkContext.master.startswith("local"):
-        raise OperationalError(
-            "SET spark_staging to a folder that this machine and the workers can all reach"
-        )
-    folder = os.path.abspath(os.path.expanduser(given)) if given else _temporary_folder()
+        raise OperationalError("SET spark_staging to a folder that this machine and the workers can all reach")
+    folder = os.path.abspath(os.path.expanduser(given)) if given else str(_default_staging())
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise OperationalError(f"cannot use {given} as spark_staging: {error.strerror}") from None
-    return folder
-
-
-@cache
-def _temporary_folder() -> str:
-    folder, owner = tempfile.mkdtemp(prefix="gbstore-spark-"), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
     return folder
 
 

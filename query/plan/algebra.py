@@ -94,9 +94,7 @@ def apply(a: Plan, function: Op) -> Plan:
 def keep(a: Plan, test: Op) -> Plan:
     expression = _unary(a, test)
     if expression.type != types.BOOLEAN:
-        raise ProgrammingError(
-            f"the condition gives {expression.type}, not BOOLEAN; compare it, as in 'v <> 0'"
-        )
+        raise ProgrammingError(f"the condition gives {expression.type}, not BOOLEAN; compare it, as in 'v <> 0'")
     return Filter(a, expression)
 
 
@@ -119,9 +117,7 @@ def combine(a: Plan, dup: str | None, label: str = "") -> Plan:
     return Combine(converted(a, add.type), add)
 
 
-def product(
-    a: Plan, b: Plan, semiring: str | Definition, mask: Plan | None = None, complement: bool = False
-) -> Plan:
+def product(a: Plan, b: Plan, semiring: str | Definition, mask: Plan | None = None, complement: bool = False) -> Plan:
     definition = find_semiring(semiring, {}) if isinstance(semiring, str) else semiring
     left, right = a.shape, b.shape
     meet(left.columns, right.rows, "the axes that are multiplied")
@@ -224,20 +220,14 @@ def loop(starts: dict[str, Plan], body: Body, **limits: Any) -> Loop:
         wanted = [types.common_type(start.shape.value, step.shape.value) for start, step in pairs]
         if wanted == [start.shape.value for start in starts.values()]:
             break
-        starts = {
-            name: converted(start, type) for (name, start), type in zip(starts.items(), wanted, strict=True)
-        }
+        starts = {name: converted(start, type) for (name, start), type in zip(starts.items(), wanted, strict=True)}
     steps = tuple(converted(step, type) for step, type in zip(steps, wanted, strict=True))
     limits = {name: limit(*steps) if callable(limit) else limit for name, limit in limits.items()}
     return Loop(tuple(states.values()), tuple(starts.values()), steps, busy, **limits)
 
 
 def fused(
-    name: str,
-    inputs: Sequence[Plan],
-    shape: Shape,
-    definition: Callable[..., Plan] | None = None,
-    **options: Any,
+    name: str, inputs: Sequence[Plan], shape: Shape, definition: Callable[..., Plan] | None = None, **options: Any
 ) -> Plan:
     return Fused(name, tuple(inputs), shape, definition, tuple(options.items()))
 
@@ -250,7 +240,8 @@ def axis_keys(axis: Axis) -> Plan:
     """A vector with an entry for each key of the axis."""
     if len(axis.members) == 1:
         return next(iter(axis.members))
-    keys = fold_left(union, (Reshape(member, Axis(axis.type), UNIT) for member in axis.members))
+    members: list[Plan] = [Reshape(member, Axis(axis.type), UNIT) for member in axis.members]
+    keys = fold_left(union, members)
     return Reshape(keys, axis, UNIT)
 
 

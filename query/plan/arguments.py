@@ -62,9 +62,7 @@ class Write:
         return algebra.on_axes(written, result.shape.unite(onto.shape, ""))
 
     def narrow(self, operand: Plan) -> Plan:
-        return (
-            algebra.masked(operand, self.mask(operand.shape.kind), self.complement) if self.mask else operand
-        )
+        return algebra.masked(operand, self.mask(operand.shape.kind), self.complement) if self.mask else operand
 
 
 def _masked(result: Plan, mask: Plan, complement: bool) -> Plan:

@@ -9,16 +9,7 @@ from gbstore.algebra.semirings import Definition
 from gbstore.errors import DataError, ProgrammingError
 from gbstore.query.plan import algebra
 from gbstore.query.plan.algebra import product, union, without
-from gbstore.query.plan.arguments import (
-    Keys,
-    Matrix,
-    MatrixOrVector,
-    MatrixRows,
-    Step,
-    Vector,
-    VectorRows,
-    Write,
-)
+from gbstore.query.plan.arguments import Keys, Matrix, MatrixOrVector, MatrixRows, Step, Vector, VectorRows, Write
 from gbstore.query.plan.graph import Graph
 from gbstore.query.plan.nodes import (
     UNIT,
@@ -82,10 +73,7 @@ def _within(selected: Plan, keys: Plan, axis: Axis, option: str) -> Plan:
     low, high = axis.bounds
     outside = algebra.keep(keys, lambda e: (e.i < low) | (e.i > high))
     return Check(
-        selected,
-        outside,
-        ProgrammingError,
-        f"{option} holds {{i}}, which is outside the range {low} to {high}",
+        selected, outside, ProgrammingError, f"{option} holds {{i}}, which is outside the range {low} to {high}"
     )
 
 
@@ -129,14 +117,10 @@ def _place_rows(a: Plan, keys: Keys | None, target: Axis, option: str) -> Plan:
     selector = _selector(keys, target, option)
     repeated = algebra.keep(algebra.reduce_rows(selector.T, "plus"), lambda e: e.v > 1)
     selector = Check(selector, repeated, ProgrammingError, f"assign: {option} holds {{i}} more than once")
-    algebra.meet(
-        selector.shape.rows, a.shape.rows, f"the positions in {option} and the assigned operand's {option}"
-    )
+    algebra.meet(selector.shape.rows, a.shape.rows, f"the positions in {option} and the assigned operand's {option}")
     count = keys.count()
     beyond = algebra.keep(a, lambda e: (e.i < 1) | (e.i > count))
-    a = Check(
-        a, beyond, DataError, f"assign: the assigned operand has the key {{i}}, but {option} has {count} keys"
-    )
+    a = Check(a, beyond, DataError, f"assign: the assigned operand has the key {{i}}, but {option} has {count} keys")
     return product(selector.T, a, "any_second")
 
 
@@ -191,9 +175,7 @@ def kronecker(a: MatrixOrVector, b: MatrixOrVector, *, op: str = "times", write:
         raise ProgrammingError("a vector does not fit a matrix")
     axes = (axis for plan in (a, b) for axis in (plan.shape.rows, plan.shape.columns))
     if any(axis.type and not axis.bounds for axis in axes):
-        raise ProgrammingError(
-            "both operands need declared ranges, as CREATE MATRIX … WITH (shape = […]) gives"
-        )
+        raise ProgrammingError("both operands need declared ranges, as CREATE MATRIX … WITH (shape = […]) gives")
     operator = algebra.binary(a, b, op)
     if operator.variables & {"i", "j"}:
         raise ProgrammingError("op may use only x and y")

@@ -82,9 +82,7 @@ class Graph:
         """Integer or real weights. Unless `combined`, parallel edges may remain for the caller to fold by `dup`."""
         rows = self.rows(weight, dup)
         if rows.shape.value not in (types.BOOLEAN, types.INTEGER, types.REAL):
-            raise ProgrammingError(
-                f"the weights of {self.label} are {rows.shape.value}, not integers or reals"
-            )
+            raise ProgrammingError(f"the weights of {self.label} are {rows.shape.value}, not integers or reals")
         rows = algebra.converted(rows, types.common_type(rows.shape.value, types.INTEGER))
         message = f"{algebra.literal_braces(self.label)}: the weight of the edge ({{i}}, {{j}}) is {{v}}"
         if not negative:

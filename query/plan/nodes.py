@@ -126,9 +126,7 @@ class Node(metaclass=_Interning):
             holds_nodes = isinstance(value, tuple) and any(isinstance(item, Node) for item in value)
             return tuple(map(visit, value)) if holds_nodes else value
 
-        return (
-            type(self)(*(visit(getattr(self, name)) for name in self.field_names)) if self.children else self
-        )
+        return type(self)(*(visit(getattr(self, name)) for name in self.field_names)) if self.children else self
 
     def changed(self, **values: Any) -> Self:
         return replace(self, **values)  # type: ignore[type-var]
@@ -217,10 +215,7 @@ class Output(Table):
     @cached_property
     def columns(self) -> tuple[Column, ...]:  # type: ignore[override]
         shape = self.values[0].shape
-        found = [
-            *filter(None, (shape.rows.type, shape.columns.type)),
-            *(plan.shape.value for plan in self.values),
-        ]
+        found = [*filter(None, (shape.rows.type, shape.columns.type)), *(plan.shape.value for plan in self.values)]
         return tuple(map(Column, (*self.keys, *self.names), found))
 
 
@@ -289,9 +284,7 @@ class Stored(Plan):
             bounds = owner.bounds(key)
             return Axis.of(RangeKeys(*bounds) if bounds else StoredKeys(owner, key, type))
 
-        return Shape(
-            axis("i", self.triples.row_type), axis("j", self.triples.column_type), self.triples.value_type
-        )
+        return Shape(axis("i", self.triples.row_type), axis("j", self.triples.column_type), self.triples.value_type)
 
 
 @node
@@ -432,9 +425,7 @@ class Kronecker(Plan):
             (low, high), (inner_low, inner_high) = outer.bounds, inner.bounds
             return Axis.of(RangeKeys(low, low + (high - low + 1) * (inner_high - inner_low + 1) - 1))
 
-        return Shape(
-            axis(first.rows, self.b.shape.rows), axis(first.columns, self.b.shape.columns), self.operator.type
-        )
+        return Shape(axis(first.rows, self.b.shape.rows), axis(first.columns, self.b.shape.columns), self.operator.type)
 
 
 @node

@@ -27,8 +27,7 @@ _MOST_SWEEPS = 50
 
 def optimise(roots: list[Node], context: Context) -> list[Node]:
     if not any(
-        isinstance(node, Product | Restrict) or isinstance(getattr(node, "a", None), Transpose)
-        for node in walk(*roots)
+        isinstance(node, Product | Restrict) or isinstance(getattr(node, "a", None), Transpose) for node in walk(*roots)
     ):
         return roots
     for rules in PASSES:
@@ -58,8 +57,6 @@ def _apply(rule: Rule, node: Plan, context: Context) -> Plan:
     changed = rule(node, context)
     if changed is not node:
         if changed.shape.types != node.shape.types:
-            raise InternalError(
-                f"{rule.__name__} changed a type from {node.shape.types} to {changed.shape.types}"
-            )
+            raise InternalError(f"{rule.__name__} changed a type from {node.shape.types} to {changed.shape.types}")
         context.fired.add(rule.__name__)
     return changed

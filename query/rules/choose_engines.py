@@ -80,9 +80,7 @@ def force(roots: list[Node], engine: str) -> Choice:
     placement = {}
     for node in walk(*roots):
         if reason := obstacle(node, engine):
-            raise NotSupportedError(
-                f"the {engine} engine cannot run this query: {reason}; SET engine = 'auto'"
-            )
+            raise NotSupportedError(f"the {engine} engine cannot run this query: {reason}; SET engine = 'auto'")
         placement[node] = DUCKDB if isinstance(node, nodes.Query | nodes.Generated) else engine
     return Choice(roots, placement)
 
@@ -90,7 +88,9 @@ def force(roots: list[Node], engine: str) -> Choice:
 def choose(
     session: Session, roots: list[Node], estimate: Estimator, credit: float, kernels: str | None = NUMBA
 ) -> Choice:
-    """`credit` is the time that earlier queries lost for want of the kernels: once it covers their start, they start."""
+    """`credit` is the time that earlier queries lost for want of the kernels: once it covers their start,
+    they start.
+    """
     if kernels is None:
         return _Chooser(session, estimate, NUMBA, reluctant=True).choice(roots)
     eager = _Chooser(session, estimate, kernels, reluctant=False)
@@ -107,7 +107,9 @@ def choose(
 
 
 class _Chooser:
-    """Least cost over the tree, with a price on each change of engine. If `reluctant`, kernels run only what they must."""
+    """Least cost over the tree, with a price on each change of engine. If `reluctant`, kernels run only what
+    they must.
+    """
 
     def __init__(self, session: Session, estimate: Estimator, kernels: str, reluctant: bool) -> None:
         self._session, self._estimate, self._kernels, self._reluctant = session, estimate, kernels, reluctant
@@ -133,19 +135,14 @@ class _Chooser:
                 engine = placement[node] = consumer if bound else self._best(node, consumer)[1]
                 if isinstance(node, nodes.Loop):
                     placement.update(dict.fromkeys(node.variables, engine))
-                pending += [
-                    (child, engine, self._tied(node, child, engine)) for child in reversed(node.children)
-                ]
+                pending += [(child, engine, self._tied(node, child, engine)) for child in reversed(node.children)]
         return {
-            node: placement[node.loop] if isinstance(node, nodes.Last) else engine
-            for node, engine in placement.items()
+            node: placement[node.loop] if isinstance(node, nodes.Last) else engine for node, engine in placement.items()
         }
 
     def _tied(self, node: Node, child: Node, engine: str) -> bool:
         """A loop's body stays on the loop's engine, and an output on its values'."""
-        together = isinstance(node, nodes.Last | nodes.Output) or (
-            child.states and not isinstance(child, Table)
-        )
+        together = isinstance(node, nodes.Last | nodes.Output) or (child.states and not isinstance(child, Table))
         return bool(together) and not obstacle(child, engine)
 
     def _best(self, node: Node, consumer: str) -> tuple[float, str]:
@@ -153,8 +150,7 @@ class _Chooser:
             return self._cost(node, DUCKDB), DUCKDB
         engines = dict.fromkeys((consumer, DUCKDB, self._kernels))
         return min(
-            ((self._cost(node, e) + self._transfer(node, e, consumer), e) for e in engines),
-            key=lambda pair: pair[0],
+            ((self._cost(node, e) + self._transfer(node, e, consumer), e) for e in engines), key=lambda pair: pair[0]
         )
 
     def _transfer(self, node: Node, source: str, target: str) -> float:
@@ -208,9 +204,7 @@ class _Chooser:
             ):
                 return rounds * (_OPERATOR + work * _SCANNED_ROW)
             case nodes.Scan() | nodes.Combine(add=None) | nodes.Check():
-                return rounds * (
-                    _STATEMENT + (work * _JOINED_ROW if not isinstance(node, nodes.Check) else 0)
-                )
+                return rounds * (_STATEMENT + (work * _JOINED_ROW if not isinstance(node, nodes.Check) else 0))
             case nodes.Output():
                 return _STATEMENT
         return 0 if isinstance(node, (*_FREE, Table)) else rounds * (_OPERATOR + work * _JOINED_ROW)
@@ -219,25 +213,15 @@ class _Chooser:
         rounds, work = _ROUNDS if node.states else 1, self._work(node)
         match node:
             case nodes.Stored():
-                return (
-                    0
-                    if indexes.in_memory(self._session, node.triples)
-                    else 2 * _STATEMENT + work * _INDEX_ROW
-                )
+                return 0 if indexes.in_memory(self._session, node.triples) else 2 * _STATEMENT + work * _INDEX_ROW
             case nodes.StoredKeys():
                 return _KERNEL_CALL
             case nodes.Scan() | nodes.TableKeys() | nodes.Mirror() | nodes.Kronecker():
-                fetch = (
-                    0 if node.children and isinstance(node.children[0], nodes.Generated) else _STATEMENT / 2
-                )
+                fetch = 0 if node.children and isinstance(node.children[0], nodes.Generated) else _STATEMENT / 2
                 return rounds * (fetch + work * _SORTED_ROW)
             case nodes.Restrict():
                 work = self._estimate(node).entries
-        return (
-            0
-            if isinstance(node, (*_FREE, Table, nodes.Loop))
-            else rounds * (_KERNEL_CALL + work * _KERNEL_STEP)
-        )
+        return 0 if isinstance(node, (*_FREE, Table, nodes.Loop)) else rounds * (_KERNEL_CALL + work * _KERNEL_STEP)
 
 
 def _kernels_of(node: Node) -> Iterator[tuple[str, ...]]:
@@ -251,7 +235,7 @@ def _kernels_of(node: Node) -> Iterator[tuple[str, ...]]:
             ring = node.semiring.transposed() if runs_flipped(node) else node.semiring
             yield generated(Program(as_codes(ring.multiply), monoid_on_codes(ring.add)), "push", "pull")
         case nodes.Fused():
-            yield (FUSED[NUMBA][node.name][1],)
+            yield (FUSED[NUMBA][node.name].module,)
         case nodes.Reduce() | nodes.Combine() if node.add and not (
             isinstance(node.a, nodes.Stored) and node.add.idempotent
         ):
@@ -273,9 +257,5 @@ def _kernels_of(node: Node) -> Iterator[tuple[str, ...]]:
 
 def _startup(placement: dict[Node, str]) -> float:
     groups = {group for node, engine in placement.items() if engine == NUMBA for group in _kernels_of(node)}
-    seconds = (
-        IMPORT_NUMBA
-        if NUMBA in placement.values() and "gbstore.kernels.cpu.backend" not in sys.modules
-        else 0.0
-    )
+    seconds = IMPORT_NUMBA if NUMBA in placement.values() and "gbstore.kernels.cpu.backend" not in sys.modules else 0.0
     return seconds + COMPILE_KERNEL * sum(not any(map(disk_cache.is_compiled, group)) for group in groups)

@@ -4,7 +4,9 @@ from gbstore.query.rules.context import Context
 
 
 def count_triangles(node: Plan, context: Context) -> Plan:
-    """Σ (L·Lᵀ)⟨L⟩ over plus_pair counts triangles if L is strictly triangular, and then any order of vertices will do."""
+    """Σ (L·Lᵀ)⟨L⟩ over plus_pair counts triangles if L is strictly triangular, and then any order of vertices
+    will do.
+    """
     match node:
         case Reduce(Product(a, Transpose(b), semiring, mask, False), add, True) if a is b is mask:
             if (semiring.name, add.name, a.shape.kind) == ("plus_pair", "plus", "matrix"):

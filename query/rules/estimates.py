@@ -35,8 +35,7 @@ def multiply(a: Size, b: Size) -> tuple[Size, float]:
 def _guess(entries: float, shape: Shape) -> Size:
     side = max(sqrt(entries), entries / _USUAL_DEGREE, 1) if shape.kind == "matrix" else max(entries, 1)
     lengths = (
-        1 if not a.type else a.bounds[1] - a.bounds[0] + 1 if a.bounds else side
-        for a in (shape.rows, shape.columns)
+        1 if not a.type else a.bounds[1] - a.bounds[0] + 1 if a.bounds else side for a in (shape.rows, shape.columns)
     )
     return Size(entries, *lengths)
 
@@ -84,11 +83,7 @@ class Estimator:
         if not triples.owner.index_base:
             entries = self._ask_duckdb(triples.select(self._session))
         size = _guess(entries, node.shape)
-        return (
-            Size(entries, entries, size.width)
-            if triples.role == EDGES and triples.part != ADJACENCY
-            else size
-        )
+        return Size(entries, entries, size.width) if triples.role == EDGES and triples.part != ADJACENCY else size
 
     def _plan(self, node: Plan) -> Size:
         match node:
@@ -99,18 +94,14 @@ class Estimator:
             case nodes.RangeKeys():
                 return _guess(node.high - node.low + 1, node.shape)
             case nodes.StoredKeys():
-                return _guess(
-                    self._edges(node.owner) / (1 if node.which == EDGES else _USUAL_DEGREE) + 1, node.shape
-                )
+                return _guess(self._edges(node.owner) / (1 if node.which == EDGES else _USUAL_DEGREE) + 1, node.shape)
             case nodes.TableKeys():
                 return _guess(self(node.table).entries / _USUAL_DEGREE + 1, node.shape)
             case nodes.State():
                 return _guess(_UNKNOWN_ROWS, node.shape)
             case nodes.Last():
                 return max(
-                    self(node.loop.starts[node.number]),
-                    self(node.loop.steps[node.number]),
-                    key=lambda s: s.entries,
+                    self(node.loop.starts[node.number]), self(node.loop.steps[node.number]), key=lambda s: s.entries
                 )
             case nodes.Product():
                 size = multiply(self(node.a), self(node.b))[0]
@@ -122,9 +113,7 @@ class Estimator:
                 return Size(a.entries, a.width, a.height)
             case nodes.Union():
                 return Size(
-                    a.entries + others[0].entries,
-                    max(a.height, others[0].height),
-                    max(a.width, others[0].width),
+                    a.entries + others[0].entries, max(a.height, others[0].height), max(a.width, others[0].width)
                 )
             case nodes.Intersect() | nodes.Mask(complement=False):
                 return Size(min(a.entries, others[0].entries), a.height, a.width)
@@ -136,9 +125,7 @@ class Estimator:
             case nodes.Reduce():
                 return Size(1) if node.whole else Size(min(a.entries, a.height), a.height)
             case nodes.Kronecker():
-                return Size(
-                    a.entries * others[0].entries, a.height * others[0].height, a.width * others[0].width
-                )
+                return Size(a.entries * others[0].entries, a.height * others[0].height, a.width * others[0].width)
             case nodes.Diagonal() | nodes.Indicator():
                 return Size(a.entries, a.height, a.height)
             case nodes.Fused():

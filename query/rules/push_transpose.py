@@ -15,11 +15,11 @@ def turned(product: Product) -> Product:
 
 
 def push_transpose(node: Plan, context: Context) -> Plan:
-    """Transposes a product's operands in place of its result, where one of them then cancels or a reduction can fuse."""
+    """Transposes a product's operands in place of its result, where one of them then cancels or a reduction
+    can fuse.
+    """
     match node:
-        case Transpose(Product(a, b) as product) if (
-            product not in context.shared and product.shape.kind == "matrix"
-        ):
+        case Transpose(Product(a, b) as product) if product not in context.shared and product.shape.kind == "matrix":
             if isinstance(a, Transpose) or isinstance(b, Transpose):
                 return turned(product)
         case Reduce(Transpose(Product() as product), whole=False) if product not in context.shared:

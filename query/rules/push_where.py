@@ -34,9 +34,7 @@ def _choose_keys(output: Output, condition: Condition) -> Output | None:
         return None
     position = output.keys.index(condition.column)
     key_type = output.columns[position].type
-    if not all(
-        type(value) is {types.INTEGER: int, types.TEXT: str}.get(key_type) for value in condition.values
-    ):
+    if not all(type(value) is {types.INTEGER: int, types.TEXT: str}.get(key_type) for value in condition.values):
         return None
     if key_type == types.INTEGER and any(abs(value) >= 2**63 for value in condition.values):
         return None

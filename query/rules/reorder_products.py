@@ -16,24 +16,18 @@ def reorder_products(node: Plan, context: Context) -> Plan:
     if not (isinstance(node, Product) and _lawful(node) and node.semiring.definition):
         return node
     definition = node.semiring.definition
-    (left, left_cost), (right, right_cost) = (
-        _factors(side, definition, context) for side in (node.a, node.b)
-    )
+    (left, left_cost), (right, right_cost) = (_factors(side, definition, context) for side in (node.a, node.b))
     factors = left + right
     if not 2 < len(factors) <= _LONGEST_CHAIN:
         return node
     cost, order = _cheapest([context.estimate(factor) for factor in factors])
-    if cost > _CLEAR_GAIN * (
-        left_cost + right_cost + multiply(context.estimate(node.a), context.estimate(node.b))[1]
-    ):
+    if cost > _CLEAR_GAIN * (left_cost + right_cost + multiply(context.estimate(node.a), context.estimate(node.b))[1]):
         return node
 
     def build(first: int, last: int) -> Plan:
         if first == last:
             return factors[first]
-        return algebra.product(
-            build(first, order[first, last]), build(order[first, last] + 1, last), definition
-        )
+        return algebra.product(build(first, order[first, last]), build(order[first, last] + 1, last), definition)
 
     try:
         reordered = build(0, len(factors) - 1).changed(mask=node.mask, complement=node.complement)
@@ -55,12 +49,8 @@ def _factors(side: Plan, definition: Definition, context: Context) -> tuple[list
         return [side], 0
     if product.mask or not _lawful(product) or product.semiring.definition != definition:
         return [side], 0
-    (left, left_cost), (right, right_cost) = (
-        _factors(part, definition, context) for part in (product.a, product.b)
-    )
-    return left + right, left_cost + right_cost + multiply(
-        context.estimate(product.a), context.estimate(product.b)
-    )[1]
+    (left, left_cost), (right, right_cost) = (_factors(part, definition, context) for part in (product.a, product.b))
+    return left + right, left_cost + right_cost + multiply(context.estimate(product.a), context.estimate(product.b))[1]
 
 
 def _cheapest(sizes: list[Size]) -> tuple[float, dict[tuple[int, int], int]]:

@@ -16,9 +16,7 @@ _ORDER_SENSITIVE = ("asof", "positional", "tablesample", "sample", "pivot", "unp
 _MIRRORED = {"=": "=", "==": "=", ">=": "<=", ">": "<"}
 
 
-def conditions_on(
-    query: Span, from_at: int, alias: str, parameters: dict[str, Any]
-) -> tuple[list[Condition], bool]:
+def conditions_on(query: Span, from_at: int, alias: str, parameters: dict[str, Any]) -> tuple[list[Condition], bool]:
     """The conditions that every row of the table `alias` must meet, and whether they are the whole WHERE clause.
 
     `from_at` is the position in `query` of the FROM that the table is in.
@@ -28,9 +26,7 @@ def conditions_on(
     tables, where_at = rest.cut(0, rest.find(*CLAUSES)), rest.find("where")
     where = rest.cut(where_at + 1)
     where = where.cut(0, where.find(*CLAUSES))
-    if rest.find(*_ORDER_SENSITIVE) < len(rest) or where.find("or", "case", "between", "lambda", "->") < len(
-        where
-    ):
+    if rest.find(*_ORDER_SENSITIVE) < len(rest) or where.find("or", "case", "between", "lambda", "->") < len(where):
         return [], False
     alone = tables.find(",", "join") == len(tables)
     found = [_condition(test, alias, alone, parameters) for test in where.split("and")]

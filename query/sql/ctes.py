@@ -9,17 +9,7 @@ from gbstore.query.sql.tokens import QUOTED, WORD, Span
 from gbstore.storage.sql import fold
 
 # A query with one of these may give other rows each time it runs, so it must run just once.
-_VOLATILE = {
-    "random",
-    "uuid",
-    "uuidv4",
-    "uuidv7",
-    "gen_random_uuid",
-    "nextval",
-    "sample",
-    "tablesample",
-    "limit",
-}
+_VOLATILE = {"random", "uuid", "uuidv4", "uuidv7", "gen_random_uuid", "nextval", "sample", "tablesample", "limit"}
 
 
 @dataclass(eq=False)
@@ -61,9 +51,7 @@ def parse_with(span: Span, scope: Scope) -> tuple[list[Cte], int]:
             break
         body, name = rest.inside(opening), rest.at(0).text
         own = recursive and any(fold(token.text) == fold(name) for token in body)
-        found.append(
-            Cte(name, rest.cut(0, rest.past(opening)), body, (*scope, *found), own, rest.key(1) == "(")
-        )
+        found.append(Cte(name, rest.cut(0, rest.past(opening)), body, (*scope, *found), own, rest.key(1) == "("))
         position += rest.past(opening)
         if span.key(position) != ",":
             return found, position

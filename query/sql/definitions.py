@@ -103,9 +103,7 @@ def define(translator: Translator, span: Span) -> Answer:
 
 def _value(translator: Translator, span: Span) -> Any:
     """A bare word is taken as text, as DuckDB's own options take it."""
-    bare = (
-        len(span) == 1 and span.at(0).kind in (WORD, QUOTED) and span.key() not in ("true", "false", "null")
-    )
+    bare = len(span) == 1 and span.at(0).kind in (WORD, QUOTED) and span.key() not in ("true", "false", "null")
     return span.at(0).text if bare else translator.constant(span)
 
 
@@ -117,9 +115,7 @@ def _source(translator: Translator, span: Span, kind: str, options: dict[str, An
             raise span.error(f"a path is text, not {show(path)}")
         return formats.read(translator.session, path, kind, options)
     if misplaced := [
-        name
-        for name in (*create.FILE_OPTIONS, "external")
-        if options.get(name) is not None and kind != "vertices"
+        name for name in (*create.FILE_OPTIONS, "external") if options.get(name) is not None and kind != "vertices"
     ]:
         raise span.error(f"{misplaced[0]} is an option for files, and {span.label} is not one")
     source = saving.as_source(translator.runner, translator.relation(span), span.label, kind)
@@ -150,9 +146,7 @@ def _create_semiring(
     options = {option: _value(translator, value) for option, value in spans.items()}
     for option, value in options.items():
         if option not in _SEMIRING_OPTIONS:
-            raise spans[option].error(
-                f"CREATE SEMIRING has no option {option}{suggestion(option, _SEMIRING_OPTIONS)}"
-            )
+            raise spans[option].error(f"CREATE SEMIRING has no option {option}{suggestion(option, _SEMIRING_OPTIONS)}")
         if not isinstance(value, _SEMIRING_OPTIONS[option]):
             raise spans[option].error(f"{option} cannot be {show(value)}")
     if missing := [option for option in ("add", "multiply", "type") if option not in options]:
@@ -164,9 +158,7 @@ def _create_semiring(
         raise ProgrammingError(f"the semiring {name} already exists; use CREATE OR REPLACE")
     if not (exists and keeping):
         type = types.named_type(options["type"])
-        definition = Definition(
-            name, options["add"], options["multiply"], type, options.get("distributive", False)
-        )
+        definition = Definition(name, options["add"], options["multiply"], type, options.get("distributive", False))
         try:
             semiring = definition.bind(type, type, *[types.INTEGER] * 3)
         except ProgrammingError as error:
@@ -189,7 +181,4 @@ def show_objects(translator: Translator, span: Span) -> Answer:
         return ask(session, create.listing(session, found, graphs=HYPERGRAPH in kinds))
     if session.has_catalog:
         return ask(session, f"FROM {session.internal('semirings')} ORDER BY name")
-    return ask(
-        session,
-        """SELECT '' AS name, '' AS "add", '' AS multiply, '' AS type, false AS distributive LIMIT 0""",
-    )
+    return ask(session, """SELECT '' AS name, '' AS "add", '' AS multiply, '' AS type, false AS distributive LIMIT 0""")

@@ -20,11 +20,7 @@ def export(translator: Translator, span: Span) -> Answer | None:
     """None leaves the statement to DuckDB."""
     to = span.find("to")
     subject, options = span.cut(1, to), _options(span.cut(to + 2).after("with")[1])
-    path = (
-        translator.constant(span.cut(to + 1, to + 2))
-        if to + 1 < len(span) and span.key(to + 1) != "("
-        else None
-    )
+    path = translator.constant(span.cut(to + 1, to + 2)) if to + 1 < len(span) and span.key(to + 1) != "(" else None
     path = path.__fspath__() if hasattr(path, "__fspath__") else path  # type: ignore[union-attr]
     name, rest = subject.name()
     if not isinstance(path, str) or (name and len(rest) and not translator.is_call(subject, 0)):

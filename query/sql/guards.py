@@ -18,12 +18,7 @@ def refuse_internal(name: list[str], span: Span) -> None:
 def changed_object(span: Span) -> tuple[str, list[list[str]], Span] | None:
     """For ALTER, DROP and CREATE OR REPLACE: the kind of thing, its names, and the rest."""
     replaces, rest = span.cut(1).after("or", "replace")
-    if not (span.key() in ("alter", "drop") or replaces) or rest.key() not in (
-        "table",
-        "view",
-        "schema",
-        "trigger",
-    ):
+    if not (span.key() in ("alter", "drop") or replaces) or rest.key() not in ("table", "view", "schema", "trigger"):
         return None
     kind, rest = rest.key(), rest.cut(1).after("if", "exists")[1]
     names = [item.name()[0] for item in rest.split()] if span.key() == "drop" else [rest.name()[0]]
@@ -37,9 +32,7 @@ def guard(binder: Binder, span: Span, kind: str, names: list[list[str]], rest: S
         if kind == "trigger" and fold(name[-1]).startswith("gbstore_"):
             raise span.error(f"{name[-1]} keeps an index current, and cannot be dropped")
         here = (
-            len(name) == 1
-            and binder.session.environment.in_database
-            or fold(name[0]) == fold(binder.session.database)
+            len(name) == 1 and binder.session.environment.in_database or fold(name[0]) == fold(binder.session.database)
         )
         stored, role = binder.stored(name) or (None, None)
         if kind == "schema":
@@ -51,7 +44,8 @@ def guard(binder: Binder, span: Span, kind: str, names: list[list[str]], rest: S
         if span.begins("alter", "table"):
             return _alter(binder, stored, role, rest)
         raise span.error(
-            f"{'.'.join(name)} belongs to the {stored.kind} {stored.name}; use DROP {stored.kind.upper()} or CREATE OR REPLACE {stored.kind.upper()}"
+            f"{'.'.join(name)} belongs to the {stored.kind} {stored.name}; "
+            f"use DROP {stored.kind.upper()} or CREATE OR REPLACE {stored.kind.upper()}"
         )
     return None
 
@@ -62,21 +56,14 @@ def _alter(binder: Binder, stored: StoredObject, role: str | None, action: Span)
     if table.role == ENTRIES:
         raise ProgrammingError(f"{label} is a {stored.kind}: its columns are fixed, and it has no properties")
     rest = action.cut(1).after("column")[1].after("if", "exists")[1].after("if", "not", "exists")[1]
-    constrains = action.key() == "add" and action.key(1) in (
-        "constraint",
-        "primary",
-        "unique",
-        "check",
-        "foreign",
-    )
+    constrains = action.key() == "add" and action.key(1) in ("constraint", "primary", "unique", "check", "foreign")
     if action.key() not in ("add", "drop", "rename", "alter") or action.key(1) == "to" or constrains:
         raise action.error(f"ALTER TABLE on {label} may only add, rename, retype or drop a property column")
     if action.key() != "add" and fold(rest.at(0).text) in table.core:
-        raise rest.error(
-            f"{label} needs its column {rest.at(0).text} as it is; only property columns can be changed"
-        )
+        raise rest.error(f"{label} needs its column {rest.at(0).text} as it is; only property columns can be changed")
     twins = (E_OUT, E_IN) if table.role in (E_OUT, E_IN) and not stored.directed else (table.role,)
-    # First, so that a concurrent write conflicts. No trigger fires for ALTER, and what was derived from a property is now stale.
+    # First, so that a concurrent write conflicts. No trigger fires for ALTER, and what was derived from a
+    # property is now stale.
     update_object(session, stored, stamp="CAST(uuid() AS VARCHAR)")
     for twin in twins:
         session.run(f"ALTER TABLE {stored.sql(session, twin)} {action.sql}")

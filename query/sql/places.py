@@ -29,6 +29,4 @@ def _longest_match(span: Span, marked: str) -> int | None:
 
 def _named(span: Span, message: str) -> int | None:
     quoted = re.search(r'"([^"\n]+)"', message.partition("\n")[0])
-    return next(
-        (n for n, token in enumerate(span) if quoted and token.text.lower() == quoted[1].lower()), None
-    )
+    return next((n for n, token in enumerate(span) if quoted and token.text.lower() == quoted[1].lower()), None)

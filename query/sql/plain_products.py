@@ -33,9 +33,7 @@ _OPERATORS = {"sum": "plus", "+": "plus", "*": "times", "least": "min", "greates
 _NOT_ALIASES = {"left", "right", "full", "outer", "semi", "anti", "asof", "cross", "natural", "positional"}
 
 
-def recognise_product(
-    translator: Translator, span: Span, scope: Scope
-) -> tuple[int, tuple[str | Table, ...]] | None:
+def recognise_product(translator: Translator, span: Span, scope: Scope) -> tuple[int, tuple[str | Table, ...]] | None:
     """How many tokens to replace, and by what. Only where rows and column types are sure to be the same."""
     if span.key() != "select" or not 30 <= len(span) <= 80:
         return None
@@ -53,8 +51,7 @@ def recognise_product(
     if a is None or b is None:
         return None
     add, multiply = (
-        _OPERATORS.get(word, word)
-        for word in (found["add"], found["infix"] or found["swapped"] or found["function"])
+        _OPERATORS.get(word, word) for word in (found["add"], found["infix"] or found["swapped"] or found["function"])
     )
     try:
         product = algebra.product(a, b, f"{add}_{multiply}")
@@ -65,9 +62,7 @@ def recognise_product(
     # SQL sums integers in 128 bits.
     if tuple(column.type for column in columns) != product.shape.types:
         return None
-    if any(
-        word in ("i", "j", "v") and word not in (c.name for c in columns) for word in found["tail"].split()
-    ):
+    if any(word in ("i", "j", "v") and word not in (c.name for c in columns) for word in found["tail"].split()):
         return None
     fields = ", ".join(f"product.{key} AS {column.sql}" for key, column in zip("ijv", columns, strict=True))
     return length, (f"SELECT {fields} FROM ", algebra.triples_output(product), " AS product")
@@ -82,8 +77,4 @@ def _stored(translator: Translator, name: str, scope: Scope) -> Stored | None:
     if not isinstance(matrix, Stored) or matrix.shape.value not in (types.INTEGER, types.REAL):
         return None
     # SQL's aggregates skip a NULL, where a product refuses it.
-    return (
-        None
-        if session.run(f"SELECT 1 FROM {stored.sql(session, 'entries')} WHERE v IS NULL LIMIT 1")
-        else matrix
-    )
+    return None if session.run(f"SELECT 1 FROM {stored.sql(session, 'entries')} WHERE v IS NULL LIMIT 1") else matrix

@@ -10,13 +10,7 @@ from gbstore.query.sql.constants import NOT_LITERAL, literal
 from gbstore.query.sql.tokens import Span
 from gbstore.storage.session import parse_size
 
-SETTINGS = {
-    "engine": str,
-    "graph_optimizer": bool,
-    "index_memory": str,
-    "spark_master": str,
-    "spark_staging": str,
-}
+SETTINGS = {"engine": str, "graph_optimizer": bool, "index_memory": str, "spark_master": str, "spark_staging": str}
 
 
 def _setting(span: Span) -> Span:
@@ -39,9 +33,7 @@ def change_setting(runner: Runner, span: Span) -> Answer:
     if name == "engine" and value is not None:
         value, known = value.lower(), (AUTO, *ENGINES)
         if value not in known:
-            raise rest.error(
-                f"unknown engine {value!r}{suggestion(value, known) or '; use ' + ', '.join(known)}", 2
-            )
+            raise rest.error(f"unknown engine {value!r}{suggestion(value, known) or '; use ' + ', '.join(known)}", 2)
         if value == CUPY:
             runner.start_engine(CUPY)
     setattr(runner.settings, name, getattr(Settings(), name) if value is None else value)

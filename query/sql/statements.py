@@ -17,19 +17,7 @@ from gbstore.query.sql.translator import Translator, may_hold_calls
 from gbstore.query.sql.writes import Write, find_target
 from gbstore.storage.sql import quote
 
-_READS = (
-    "select",
-    "from",
-    "values",
-    "table",
-    "(",
-    "pivot",
-    "unpivot",
-    "describe",
-    "summarize",
-    "show",
-    "explain",
-)
+_READS = ("select", "from", "values", "table", "(", "pivot", "unpivot", "describe", "summarize", "show", "explain")
 _CONTROLS = ("set", "reset", "begin", "start", "commit", "rollback", "use", "pragma")
 _DATA_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
 # DuckDB binds these later, without gbstore.
@@ -94,9 +82,7 @@ def _run_sql(runner: Runner, span: Span, verb: str) -> Answer:
             stored, role = translator.binder.stored(target.name) or (None, None)
             if stored and not (stored.is_graph and role is None and _is_table(translator, target.name)):
                 if explained is not span:
-                    raise NotSupportedError(
-                        "EXPLAIN takes a query; it cannot show a write to a graph or matrix"
-                    )
+                    raise NotSupportedError("EXPLAIN takes a query; it cannot show a write to a graph or matrix")
                 return Write(translator, span, target, stored, role).run()
         answer = changed and guards.guard(translator.binder, explained, *changed)
         answer = answer or (exports.export(translator, span) if exports.is_export(span) else None)
@@ -132,9 +118,7 @@ def _with_calls(translator: Translator, span: Span, verb: str) -> Answer:
         return _pass_on(
             runner,
             span,
-            span.cut(0, len(span) - len(statement)).sql
-            + " " * (verb == "explain")
-            + "".join(map(str, parts)),
+            span.cut(0, len(span) - len(statement)).sql + " " * (verb == "explain") + "".join(map(str, parts)),
         )
 
     def run(executor: Executor, tables: list[Table]) -> Answer:

@@ -1,4 +1,6 @@
-"""Splits text into tokens and statements. DuckDB's tokenizer does the cutting, so the two agree on every quote and comment."""
+"""Splits text into tokens and statements. DuckDB's tokenizer does the cutting, so the two agree on every
+quote and comment.
+"""
 
 from __future__ import annotations
 
@@ -220,17 +222,7 @@ class Span:
     def is_query(self) -> bool:
         if self.key() == "(":
             return self.inside().is_query
-        return self.key() in (
-            "select",
-            "from",
-            "with",
-            "values",
-            "table",
-            "pivot",
-            "unpivot",
-            "describe",
-            "summarize",
-        )
+        return self.key() in ("select", "from", "with", "values", "table", "pivot", "unpivot", "describe", "summarize")
 
     def place(self, position: int = 0) -> str:
         beyond = position >= len(self)

@@ -24,19 +24,7 @@ from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, ENTRIES, StoredObjec
 from gbstore.storage.sql import fold, quote
 
 Parts = tuple[str | Table, ...]
-_JOIN_WORDS = (
-    "join",
-    "inner",
-    "left",
-    "right",
-    "full",
-    "cross",
-    "natural",
-    "semi",
-    "anti",
-    "asof",
-    "positional",
-)
+_JOIN_WORDS = ("join", "inner", "left", "right", "full", "cross", "natural", "semi", "anti", "asof", "positional")
 _NO_ALIAS = {*CLAUSES, *_JOIN_WORDS, "on", "using", "tablesample", "pivot", "unpivot", "with", "to", "from"}
 _SYSTEM_CATALOGS = ("temp", "system")
 
@@ -99,11 +87,7 @@ class Translator:
         definitions: list[str | Table] = []
         for cte in scope:
             if cte in edits.mentioned and not cte.binding:
-                definitions += [
-                    ", " if definitions else "WITH ",
-                    f"{quote(cte.name)} AS ",
-                    self._table(self.cte(cte)),
-                ]
+                definitions += [", " if definitions else "WITH ", f"{quote(cte.name)} AS ", self._table(self.cte(cte))]
         return (*definitions, " SELECT * FROM (", *query, ")") if definitions else query
 
     def _apply(self, span: Span, edits: _Edits) -> Parts:
@@ -169,9 +153,7 @@ class Translator:
             table, conditions = push_where(table, conditions)
             self.runner.fired.add("push_where")
         names = [item.key() for item in picked]
-        if conditions or (
-            names not in ([], ["*"]) and not set(names) <= {column.name for column in table.columns}
-        ):
+        if conditions or (names not in ([], ["*"]) and not set(names) <= {column.name for column in table.columns}):
             return None
         if len(set(names)) < len(names):
             return None
@@ -185,9 +167,7 @@ class Translator:
         if cte.value is None:
             assert cte.definition and cte.body
             if cte.binding:
-                raise NotSupportedError(
-                    f"a call cannot read the recursive CTE {cte.name} that it is in; use iterate"
-                )
+                raise NotSupportedError(f"a call cannot read the recursive CTE {cte.name} that it is in; use iterate")
             if not cte.body.is_query:
                 raise NotSupportedError(f"a call cannot read {cte.name}, which is a write")
             cte.binding = True
@@ -202,11 +182,7 @@ class Translator:
             return self.query(body, cte.scope)
         edits = _Edits()
         self._walk(body, (*cte.scope, cte) if cte.recursive else cte.scope, edits)
-        query = (
-            f"WITH {'RECURSIVE ' * cte.recursive}",
-            *self._apply(definition, edits),
-            f" FROM {quote(cte.name)}",
-        )
+        query = (f"WITH {'RECURSIVE ' * cte.recursive}", *self._apply(definition, edits), f" FROM {quote(cte.name)}")
         return self.described(self._with(edits, cte.scope, query), body)
 
     def is_call(self, span: Span, position: int) -> bool:
@@ -277,16 +253,11 @@ class Translator:
         if stored and (not stored.is_graph or role in (E_OUT, E_IN, *stored.views)):
             return operands.stored_matrix(self.session, stored, role or ENTRIES)
         try:
-            return operands.table_named(
-                self.session, stored.sql(self.session, role) if stored and role else span.sql
-            )
+            return operands.table_named(self.session, stored.sql(self.session, role) if stored and role else span.sql)
         except ProgrammingError as error:
             if stored:
                 return stored
-            known = [
-                *(found.name for found in self.binder.catalog.objects.values()),
-                *(cte.name for cte in scope),
-            ]
+            known = [*(found.name for found in self.binder.catalog.objects.values()), *(cte.name for cte in scope)]
             if "does not exist" not in str(error):
                 raise relocated(error, span) from None
             hint = suggestion(name[-1], known) or "".join(
@@ -344,18 +315,12 @@ class Translator:
         while position < len(span):
             token, key, following = span.at(position), span.key(position), span.past(position)
             is_name = token.kind in (WORD, QUOTED) and span.key(position - 1) != "."
-            if (
-                wants_table
-                and is_name
-                and (taken := self._replace_table(span, position, from_at, scope, edits))
-            ):
+            if wants_table and is_name and (taken := self._replace_table(span, position, from_at, scope, edits)):
                 position, wants_table = taken, False
                 continue
             if key in ("(", "[", "{"):
                 inside = span.inside(position)
-                self._walk(
-                    inside, scope, edits, wants_table and not inside.is_query, is_statement=inside.is_query
-                )
+                self._walk(inside, scope, edits, wants_table and not inside.is_query, is_statement=inside.is_query)
             elif is_name and key == "with" and parse_with(span.cut(position), scope)[0]:
                 return self._walk(span.cut(position), scope, edits)
             elif is_name:
@@ -391,9 +356,7 @@ class Translator:
                 start = span.start + position
                 edits.changes.append((start, start + 1, (self.session.qualified(stored.schema),)))
 
-    def _replace_table(
-        self, span: Span, position: int, from_at: int | None, scope: Scope, edits: _Edits
-    ) -> int | None:
+    def _replace_table(self, span: Span, position: int, from_at: int | None, scope: Scope, edits: _Edits) -> int | None:
         """Puts a hole in place of the call at `position`, and returns the position after it."""
         is_call, here = self.is_call(span, position), span.cut(position)
         name, rest = (here.name()[0], here.cut(here.past(1))) if is_call else here.name()

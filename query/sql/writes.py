@@ -13,19 +13,7 @@ from gbstore.storage.catalog import ENTRIES, StoredObject, Table
 from gbstore.storage.sql import quote
 from gbstore.storage.writes import ROW, Change
 
-_AFTER_TARGET = (
-    "set",
-    "where",
-    "using",
-    "returning",
-    "values",
-    "select",
-    "from",
-    "with",
-    "by",
-    "default",
-    "table",
-)
+_AFTER_TARGET = ("set", "where", "using", "returning", "values", "select", "from", "with", "by", "default", "table")
 
 
 @dataclass(frozen=True)
@@ -45,14 +33,7 @@ def find_target(span: Span) -> Target | None:
     verb, rest, conflict = span.key(position), span.cut(position + 1), None
     if verb == "insert" and rest.key() == "or":
         conflict, rest = rest.key(1), rest.cut(2)
-    skipped = {
-        "insert": "into",
-        "merge": "into",
-        "delete": "from",
-        "truncate": "table",
-        "update": "only",
-        "copy": "",
-    }
+    skipped = {"insert": "into", "merge": "into", "delete": "from", "truncate": "table", "update": "only", "copy": ""}
     if verb not in skipped:
         return None
     name, rest = (rest.cut(1) if rest.key() == skipped[verb] != "" else rest).name()
@@ -72,36 +53,22 @@ def writable_table(stored: StoredObject, role: str | None) -> Table:
 
 
 class Write:
-    def __init__(
-        self, translator: Translator, span: Span, target: Target, stored: StoredObject, role: str | None
-    ):
-        self._translator, self._session, self._span, self._target = (
-            translator,
-            translator.session,
-            span,
-            target,
-        )
+    def __init__(self, translator: Translator, span: Span, target: Target, stored: StoredObject, role: str | None):
+        self._translator, self._session, self._span, self._target = (translator, translator.session, span, target)
         self._table = writable_table(stored, role)
         self._change = Change(self._session, stored)
         self._scope: Scope = tuple(parse_with(target.prefix, ())[0])
         rest = target.rest.after("as")[1]
-        aliased = (
-            rest.at(0).kind in (WORD, QUOTED) and rest.key() not in _AFTER_TARGET and target.verb != "copy"
-        )
+        aliased = rest.at(0).kind in (WORD, QUOTED) and rest.key() not in _AFTER_TARGET and target.verb != "copy"
         self._alias = quote(rest.at(0).text if aliased else target.name[-1])
         rest = rest.cut(aliased)
-        self._body, self._returning = (
-            rest.cut(0, rest.find("returning")),
-            rest.cut(rest.find("returning") + 1),
-        )
+        self._body, self._returning = (rest.cut(0, rest.find("returning")), rest.cut(rest.find("returning") + 1))
         self._from = f"FROM {stored.sql(self._session, self._table.role)} AS {self._alias}"
 
     def run(self) -> Answer:
         verb = self._target.verb
         if verb == "merge":
-            raise NotSupportedError(
-                "MERGE cannot write to a graph or matrix; use INSERT OR REPLACE, UPDATE and DELETE"
-            )
+            raise NotSupportedError("MERGE cannot write to a graph or matrix; use INSERT OR REPLACE, UPDATE and DELETE")
         rows = {"insert": self._insert, "update": self._update, "copy": self._copy}.get(verb, self._delete)()
         self._change.finish()
         if len(self._returning):
@@ -149,7 +116,8 @@ class Write:
         if len(names) != len(found):
             label = self._change.stored.label(self._table.role)
             raise body.error(
-                f"{label} expects {len(names)} values ({', '.join(names)}), but {len(found)} are given; name the columns to give fewer"
+                f"{label} expects {len(names)} values ({', '.join(names)}), "
+                f"but {len(found)} are given; name the columns to give fewer"
             )
         return self._change.insert(self._table, staged, names, conflict)
 
@@ -161,9 +129,7 @@ class Write:
         if position is None:
             return body, conflict
         if not body.cut(len(body) - 2).begins("do", "nothing"):
-            raise NotSupportedError(
-                "ON CONFLICT DO UPDATE cannot write to a graph or matrix; use INSERT OR REPLACE"
-            )
+            raise NotSupportedError("ON CONFLICT DO UPDATE cannot write to a graph or matrix; use INSERT OR REPLACE")
         return body.cut(0, position), "ignore"
 
     def _with_defaults(self, body: Span, names: list[str]) -> list[str | Span]:
@@ -178,9 +144,7 @@ class Write:
         return [*pieces, ")"]
 
     def _or_default(self, value: Span, name: str) -> str | Span:
-        return (
-            self._change.default(self._table, name) if len(value) == 1 and value.key() == "default" else value
-        )
+        return self._change.default(self._table, name) if len(value) == 1 and value.key() == "default" else value
 
     def _copy(self) -> str:
         names, body = self._column_list(self._body)
@@ -207,9 +171,7 @@ class Write:
             for piece in (", (", self._or_default(values[n], name), f") AS new{n}")
         ]
         row = f"SELECT {self._change.identity(self._table, self._alias)} AS {ROW}"
-        return self._change.update(
-            self._table, self._stage(row, *fields, *self._rest(body.cut(end), "from")), names
-        )
+        return self._change.update(self._table, self._stage(row, *fields, *self._rest(body.cut(end), "from")), names)
 
     def _assignments(self, span: Span) -> tuple[list[str], list[Span]]:
         names, values = [], []

@@ -8,16 +8,7 @@ from typing import Any
 
 from gbstore.errors import DataError, NotSupportedError, ProgrammingError, show, suggestion
 from gbstore.storage.catalog import StoredObject
-from gbstore.storage.formats import (
-    columnar,
-    delimited,
-    dimacs,
-    folder,
-    graphml,
-    hif,
-    json_lines,
-    matrix_market,
-)
+from gbstore.storage.formats import columnar, delimited, dimacs, folder, graphml, hif, json_lines, matrix_market
 from gbstore.storage.formats.files import Request, replacing
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.session import Session
@@ -47,14 +38,7 @@ FORMATS = {
     "csv": Format((".csv",), delimited.read, delimited.write_csv, native=True),
     "folder": Format((), folder.read, folder.write, native=True),
 }
-_ALIASES = {
-    "snap": "csv",
-    "konect": "csv",
-    "edgelist": "csv",
-    "ipc": "arrow",
-    "feather": "arrow",
-    "ndjson": "jsonl",
-}
+_ALIASES = {"snap": "csv", "konect": "csv", "edgelist": "csv", "ipc": "arrow", "feather": "arrow", "ndjson": "jsonl"}
 _ALIASES |= {"matrix_market": "mtx", "matrixmarket": "mtx", "gr": "dimacs"}
 _SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "arrow", b"%%matrixmarket": "mtx"}
 
@@ -89,9 +73,7 @@ def read(session: Session, path: str, kind: str, options: Mapping[str, Any]) -> 
     )
     if name is None:
         start = request.start_of(paths[0])
-        name = next(
-            (name for mark, name in _SIGNATURES.items() if start.lower().startswith(mark.lower())), "csv"
-        )
+        name = next((name for mark, name in _SIGNATURES.items() if start.lower().startswith(mark.lower())), "csv")
     if options.get("external") and name not in ("parquet", "folder"):
         raise NotSupportedError(f"only Parquet files can be external, and {path} is {name}")
     return FORMATS[name].read(request)
@@ -104,11 +86,7 @@ def read_typed(session: Session, path: str) -> Source:
         return source
     fields: list[Field] = source.properties(session, [], [])
     return replace(
-        source,
-        rows=f"({source.select(fields)})",
-        columns=[f.column for f in fields],
-        textual=False,
-        has_lines=False,
+        source, rows=f"({source.select(fields)})", columns=[f.column for f in fields], textual=False, has_lines=False
     )
 
 

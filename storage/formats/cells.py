@@ -43,9 +43,7 @@ class Splitter:
         """None if a quote is not closed, or is followed by more text."""
         if '"' not in row:
             raw = (
-                row.replace("\t", " ").split(self.delimiter)
-                if self.delimiter == BLANKS
-                else row.split(self.delimiter)
+                row.replace("\t", " ").split(self.delimiter) if self.delimiter == BLANKS else row.split(self.delimiter)
             )
             return [self._bare(cell) for cell in raw if cell or self.delimiter != BLANKS]
         cells: Cells = []
@@ -118,8 +116,7 @@ def read_cells(
                 tables.append(tidy.append_column(LINE, to_arrow(np.arange(first, first + tidy.num_rows))))
             else:
                 rows = [
-                    (*_fit(cells, width, path, n), n)
-                    for n, cells in splitter.rows(text.split("\n"), first, comment)
+                    (*_fit(cells, width, path, n), n) for n, cells in splitter.rows(text.split("\n"), first, comment)
                 ]
                 tables += [pa.table(list(zip(*rows, strict=True)), schema=schema)] if rows else []
             first += text.count("\n")
@@ -133,7 +130,8 @@ def _fit(cells: Cells | None, width: int, path: str, line: int) -> Cells:
         cells.pop()
     if len(cells) != width:
         raise DataError(
-            f"{path}, line {line}: {len(cells)} {'cell' if len(cells) == 1 else 'cells'}, where the other rows have {width}"
+            f"{path}, line {line}: {len(cells)} {'cell' if len(cells) == 1 else 'cells'}, "
+            f"where the other rows have {width}"
         )
     return cells
 

@@ -32,7 +32,10 @@ def _note(session: Session, source: Source) -> str:
         if isinstance(axis, tuple):
             axes[name] = {"range": axis}
         else:
-            unused = f"SELECT CAST(key AS VARCHAR) FROM (FROM ({axis}) listed(key) EXCEPT SELECT {quote(name)} FROM {source.rows})"
+            unused = (
+                f"SELECT CAST(key AS VARCHAR) FROM (FROM ({axis}) listed(key) EXCEPT "
+                f"SELECT {quote(name)} FROM {source.rows})"
+            )
             axes[name] = {"keys": [key for (key,) in session.run(unused)]}
     kind = "hypergraph" if source.edges else "graph"
     return json.dumps({"kind": kind, "implied": dict(source.implied), "axes": axes})
@@ -82,9 +85,7 @@ def read_parquet(request: Request) -> Source:
 
 def write_parquet(session: Session, subject: Subject, path: str) -> int:
     rows = subject.flat()
-    return subject.copy(
-        rows, path, f"FORMAT parquet, KV_METADATA {{{_NOTE}: {text_literal(_note(session, rows))}}}"
-    )
+    return subject.copy(rows, path, f"FORMAT parquet, KV_METADATA {{{_NOTE}: {text_literal(_note(session, rows))}}}")
 
 
 def read_arrow(request: Request) -> Source:
@@ -93,17 +94,13 @@ def read_arrow(request: Request) -> Source:
         with request.binary(path) as file:
             data = file.read()
         try:
-            tables.append(
-                (pa.ipc.open_file if data.startswith(b"ARROW1") else pa.ipc.open_stream)(data).read_all()
-            )
+            tables.append((pa.ipc.open_file if data.startswith(b"ARROW1") else pa.ipc.open_stream)(data).read_all())
             tables[-1].validate(full=True)
             table = pa.concat_tables(tables)
         except (pa.ArrowException, OSError) as error:
             raise DataError(f"{path} cannot be read as Arrow: {error}") from None
     source = query_source(request.session, request.label, request.session.attach(table))
-    return _annotated(
-        request, source, (table.schema.metadata or {}).get(_NOTE.encode()) if len(tables) == 1 else None
-    )
+    return _annotated(request, source, (table.schema.metadata or {}).get(_NOTE.encode()) if len(tables) == 1 else None)
 
 
 def write_arrow(session: Session, subject: Subject, path: str) -> int:

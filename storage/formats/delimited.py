@@ -62,9 +62,7 @@ def _choose_splitter(request: Request, lines: list[str], marks: str) -> Splitter
     def agreement(splitter: Splitter) -> float:
         found = splitter.rows(lines[: 3 * _SAMPLE_ROWS], 1, lambda row, _: row.lstrip()[0] in marks)
         widths = Counter(len(cells or ()) for _, cells in found)
-        return max((count for width, count in widths.items() if width > 1), default=0) / max(
-            widths.total(), 1
-        )
+        return max((count for width, count in widths.items() if width > 1), default=0) / max(widths.total(), 1)
 
     scores = {delimiter: agreement(Splitter(delimiter)) for delimiter in _DELIMITERS}
     # A title above a short table must not tip the choice towards blanks.
@@ -89,9 +87,7 @@ def _layout(request: Request, path: str) -> _Layout:
 
     def is_comment(row: str, number: int) -> bool:
         # A header may start with a mark, as #,src,dst and #src,dst do.
-        header = not re.match(r"\s*[#%]+( |$)", row) and _looks_like_header(
-            splitter.split(row) or [None, None]
-        )
+        header = not re.match(r"\s*[#%]+( |$)", row) and _looks_like_header(splitter.split(row) or [None, None])
         return row.lstrip()[0] in marks and not header
 
     rows = [(n, cells) for n, cells in splitter.rows(lines, skip + 1, is_comment) if cells]
@@ -99,9 +95,7 @@ def _layout(request: Request, path: str) -> _Layout:
         if not any(line.strip() for line in lines):
             raise DataError(f"{path} is empty")
         if comment is None and not all(re.match(r"\s*([#%]+(\s|$)|$)", line) for line in lines):
-            raise DataError(
-                f"{path} has only lines that start with # or %; if they are data, say comment = ''"
-            )
+            raise DataError(f"{path} has only lines that start with # or %; if they are data, say comment = ''")
         return _Layout(splitter, ["column1", "column2"], skip, marks, True, lines)
     width = Counter(len(cells) for _, cells in reversed(rows[:_SAMPLE_ROWS])).most_common(1)[0][0]
     titles = next((n for n, (_, cells) in enumerate(rows[:10]) if not _is_title(cells, width)), 0)
@@ -109,18 +103,13 @@ def _layout(request: Request, path: str) -> _Layout:
     body = [cells for _, cells in rows[titles + 1 :] if len(cells) >= width]
     if titles and not (len(first) >= width - 1 and _has_header(request, path, first_line, first, body)):
         if all(len(cells) == width for _, cells in rows[:titles]):
-            titles, (first_line, first), body = (
-                0,
-                rows[0],
-                [cells for _, cells in rows[1:] if len(cells) >= width],
-            )
+            titles, (first_line, first), body = (0, rows[0], [cells for _, cells in rows[1:] if len(cells) >= width])
         else:
             raise DataError(
-                f"{path}, line {rows[0][0]}: this row does not have the {width} cells of the others; if it is a title, say skip = {first_line - 1}"
+                f"{path}, line {rows[0][0]}: this row does not have the {width} cells of the others; "
+                f"if it is a title, say skip = {first_line - 1}"
             )
-    numeric = all(_is_number(cells[0]) for cells in body[:_SAMPLE_ROWS]) and bool(
-        body or _is_number(first[0])
-    )
+    numeric = all(_is_number(cells[0]) for cells in body[:_SAMPLE_ROWS]) and bool(body or _is_number(first[0]))
     preamble = lines[: first_line - 1 - skip]
     if not titles and not _has_header(request, path, first_line, first, body):
         width = len(first) if first[-1] is not None else width
@@ -144,15 +133,10 @@ def _has_header(request: Request, path: str, line: int, first: Cells, body: list
     given = request.option("header", bool)
     if given is not None:
         return bool(given)
-    wanted = [
-        *(request.options.get(option) for option in _COLUMN_OPTIONS),
-        *(request.options.get("parts") or ()),
-    ]
+    wanted = [*(request.options.get(option) for option in _COLUMN_OPTIONS), *(request.options.get("parts") or ())]
     if any(isinstance(name, str) and not re.fullmatch(r"column\d+", name) for name in wanted):
         return True
-    columns = [
-        [cells[n] for cells in body if n < len(cells) and cells[n] is not None] for n in range(len(first))
-    ]
+    columns = [[cells[n] for cells in body if n < len(cells) and cells[n] is not None] for n in range(len(first))]
     seen = {cell for column in columns for cell in column}
     recurs = any(cell in seen for cell in first)
     if _looks_like_header(first) and not (recurs and all(cell in seen for cell in first if cell)):
@@ -187,7 +171,8 @@ def _read_file(request: Request, path: str, layout: _Layout) -> Any:
             return True
         mark = row.lstrip()[0]
         raise DataError(
-            f"{path}, line {number}: cannot tell whether this line is a comment or data; say comment = '{mark}' or comment = ''"
+            f"{path}, line {number}: cannot tell whether this line is a comment or data; "
+            f"say comment = '{mark}' or comment = ''"
         )
 
     table = read_cells(request, path, layout.splitter, width, layout.skip, layout.marks, is_comment)
@@ -232,9 +217,7 @@ def _implied(request: Request, layout: _Layout) -> dict[str, Any]:
             else {}
         )
     if konect[1] == "bip" and request.kind == "graph":
-        raise DataError(
-            f"{request.label} is bipartite, so its two columns have keys of their own; use CREATE MATRIX"
-        )
+        raise DataError(f"{request.label} is bipartite, so its two columns have keys of their own; use CREATE MATRIX")
     weighted = {"weight": 3, "v": 3} if len(layout.names) > 2 else {}
     return {"directed": konect[1] != "sym", **weighted}
 
@@ -243,9 +226,7 @@ def _write(session: Session, subject: Subject, path: str, delimiter: str) -> int
     rows = subject.flat()
     # Quoted, a key keeps its spaces and is not taken for a comment or a missing value.
     texts = ", ".join(column.sql for column in rows.columns if column.type == types.TEXT)
-    options = f"FORMAT csv, HEADER, DELIMITER {text_literal(delimiter)}" + (
-        f", FORCE_QUOTE ({texts})" if texts else ""
-    )
+    options = f"FORMAT csv, HEADER, DELIMITER {text_literal(delimiter)}" + (f", FORCE_QUOTE ({texts})" if texts else "")
     return subject.copy(rows, path, options)
 
 

@@ -25,16 +25,11 @@ def read(request: Request) -> Source:
     table = read_cells(request, request.path, Splitter(BLANKS), 4, line, "c", lambda *_: True)
     cells = Source(request.label, session.attach(table), [], has_lines=True)
     ends = " AND ".join(
-        rf"regexp_full_match({c}, '\d+') AND TRY_CAST({c} AS BIGINT) BETWEEN 1 AND {vertices}"
-        for c in ("c1", "c2")
+        rf"regexp_full_match({c}, '\d+') AND TRY_CAST({c} AS BIGINT) BETWEEN 1 AND {vertices}" for c in ("c1", "c2")
     )
     if found := cells.place(session, f"(c0 = 'a' AND {ends}) IS NOT TRUE"):
         raise DataError(f"{found[0]}: expected 'a src dst weight', with vertices from 1 to {vertices}")
     if table.num_rows != arcs:
-        raise DataError(
-            f"{request.label}, line {line}: the file has {table.num_rows} arcs, but promises {arcs}"
-        )
+        raise DataError(f"{request.label}, line {line}: the file has {table.num_rows} arcs, but promises {arcs}")
     rows = f"(SELECT CAST(c1 AS BIGINT) AS src, CAST(c2 AS BIGINT) AS dst, c3 AS weight, {LINE} FROM {cells.rows})"
-    return query_source(
-        session, request.label, rows, has_lines=True, axes=dict.fromkeys(("src", "dst"), (1, vertices))
-    )
+    return query_source(session, request.label, rows, has_lines=True, axes=dict.fromkeys(("src", "dst"), (1, vertices)))

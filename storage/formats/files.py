@@ -71,7 +71,7 @@ class Request:
         encoding = _encoding(self.start_of(path), self.option("encoding", str))
         with self.binary(path) as file:
             try:
-                yield io.TextIOWrapper(file, encoding, errors="surrogateescape")  # type: ignore[type-var]
+                yield io.TextIOWrapper(file, encoding, errors="surrogateescape")
             except UnicodeError as error:
                 raise DataError(
                     f"{path} is not valid {encoding}: {error}; name its encoding with encoding = '…'"
@@ -83,9 +83,7 @@ class Request:
     def whole_text(self, path: str) -> str:
         limit = self.expansion_limit(path)
         with self.text(path) as file:
-            text = "".join(
-                iter(lambda: file.read(1 << 24) if file.buffer.tell() <= limit else too_expansive(path), "")
-            )
+            text = "".join(iter(lambda: file.read(1 << 24) if file.buffer.tell() <= limit else too_expansive(path), ""))
         require_text(text, path, 1)
         return text
 
@@ -108,9 +106,7 @@ def decode_script(data: bytes, label: str) -> str:
 
 
 def too_expansive(path: str) -> str:
-    raise DataError(
-        f"{path} expands to over {_MOST_EXPANSION} times its size; if that is meant, unzip it first"
-    )
+    raise DataError(f"{path} expands to over {_MOST_EXPANSION} times its size; if that is meant, unzip it first")
 
 
 def _encoding(start: bytes, given: str | None) -> str:
@@ -139,9 +135,7 @@ def require_text(text: str, path: str, first_line: int) -> bytes:
             "as in encoding = 'windows-1252'"
         ) from None
     if (nul := text.find("\0")) >= 0:
-        raise DataError(
-            f"{path}, line {first_line + text.count(chr(10), 0, nul)}: a NUL byte; this is not a text file"
-        )
+        raise DataError(f"{path}, line {first_line + text.count(chr(10), 0, nul)}: a NUL byte; this is not a text file")
     return encoded
 
 

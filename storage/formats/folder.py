@@ -28,24 +28,16 @@ def read(request: Request) -> Source:
             raise DataError(f"{request.label} is a folder with no {MANIFEST} and no Parquet file")
         return columnar.read_parquet(replace(request, label=pattern, paths=sorted(glob.glob(pattern))))
     found = parse_json(request.whole_text(manifest), manifest)
-    if (
-        not isinstance(found, dict)
-        or found.get("version") != _VERSION
-        or not isinstance(found.get("settings"), dict)
-    ):
+    if not isinstance(found, dict) or found.get("version") != _VERSION or not isinstance(found.get("settings"), dict):
         raise DataError(f"{manifest} is damaged, or from a newer gbstore")
     if found.get("kind") != request.kind:
         kind = str(found.get("kind"))
-        raise DataError(
-            f"{request.label} holds a {kind}; use CREATE {kind.upper()}, or name one of its Parquet files"
-        )
+        raise DataError(f"{request.label} holds a {kind}; use CREATE {kind.upper()}, or name one of its Parquet files")
     paths = {role: os.path.join(folder, f"{role}.parquet") for role in _TABLES}
     if missing := [path for path in paths.values() if not os.path.exists(path)]:
         raise DataError(f"there is no file {missing[0]!r}")
     tables = {role: columnar.parquet_rows([path]) for role, path in paths.items()}
-    return tables_source(
-        request.session, request.label, tables, request.kind, {"directed": True, **found["settings"]}
-    )
+    return tables_source(request.session, request.label, tables, request.kind, {"directed": True, **found["settings"]})
 
 
 def write(session: Session, subject: Subject, path: str) -> int:
@@ -55,8 +47,7 @@ def write(session: Session, subject: Subject, path: str) -> int:
     queries[ADJACENCY] = adjacency_query(session, stored, for_export=True)
     targets = {role: text_literal(os.path.join(path, f"{role}.parquet")) for role in queries}
     counts = {
-        role: session.value(f"COPY ({query}) TO {targets[role]} (FORMAT parquet)")
-        for role, query in queries.items()
+        role: session.value(f"COPY ({query}) TO {targets[role]} (FORMAT parquet)") for role, query in queries.items()
     }
     with open(os.path.join(path, MANIFEST), "w", encoding="utf-8") as file:
         json.dump({"version": _VERSION, "kind": stored.kind, "settings": settings_of(stored)}, file)

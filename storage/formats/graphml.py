@@ -130,11 +130,7 @@ def read(request: Request) -> Source:
     names, count = [*sources, *targets, *reader.nodes], len(sources)
     names = names if reader.graph.get(_TEXT_KEYS) else _as_integers(names)
     src, dst, vertices = key_columns(names[:count], names[count : 2 * count], names[2 * count :])
-    core = {
-        "src": src,
-        "dst": dst,
-        "weight": weight_column([record.pop("weight", None) for record in attributes]),
-    }
+    core = {"src": src, "dst": dst, "weight": weight_column([record.pop("weight", None) for record in attributes])}
     implied: dict[str, Any] = {**{name: name for name in core}, "directed": reader.directed}
     if None not in ids and len(set(ids)) == count:
         core["edge"], implied["edge"] = key_columns(_as_integers(ids))[0], "edge"
@@ -157,14 +153,9 @@ def write(session: Session, subject: Subject, path: str) -> int:
         raise NotSupportedError("GraphML cannot hold complex weights")
     if session.run(f"SELECT 1 FROM {stored.sql(session, EDGES)} WHERE weight IS NULL LIMIT 1"):
         raise DataError(f"{stored.name} has a NULL weight, which GraphML would give back as 1")
-    elements = {
-        "node": (VERTICES, {"id": "vertex"}),
-        "edge": (EDGES, {"id": "edge", "source": "src", "target": "dst"}),
-    }
+    elements = {"node": (VERTICES, {"id": "vertex"}), "edge": (EDGES, {"id": "edge", "source": "src", "target": "dst"})}
     with open(path, "w", encoding="utf-8") as file:
-        file.write(
-            '<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
-        )
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')
         file.write(f'<key id="g0" for="graph" attr.name="{_TEXT_KEYS}" attr.type="boolean"/>\n')
         ids: dict[tuple[str, str], str] = {}
         for tag, (role, core) in elements.items():
@@ -172,18 +163,14 @@ def write(session: Session, subject: Subject, path: str) -> int:
                 if column.name not in core.values():
                     id = ids[tag, column.name] = f"d{len(ids)}"
                     type = _TYPE_NAMES.get(types.value_type(column.type), "string")
-                    file.write(
-                        f'<key id="{id}" for="{tag}" attr.name="{_xml(column.name)}" attr.type="{type}"/>\n'
-                    )
+                    file.write(f'<key id="{id}" for="{tag}" attr.name="{_xml(column.name)}" attr.type="{type}"/>\n')
         file.write(f'<graph edgedefault="{"directed" if stored.directed else "undirected"}">\n')
         if stored.column(session, VERTICES, "vertex").type != types.INTEGER:
             file.write('<data key="g0">true</data>\n')
         for tag, (role, core) in elements.items():
             for record in records_of(session, stored.sql(session, role)):
                 own = " ".join(f'{name}="{_xml(record.pop(column))}"' for name, column in core.items())
-                data = "".join(
-                    f'<data key="{ids[tag, name]}">{_xml(value)}</data>' for name, value in record.items()
-                )
+                data = "".join(f'<data key="{ids[tag, name]}">{_xml(value)}</data>' for name, value in record.items())
                 file.write(f"<{tag} {own}>{data}</{tag}>\n")
                 count += tag == "edge"
         file.write("</graph>\n</graphml>\n")

@@ -8,14 +8,7 @@ import pyarrow as pa
 from gbstore.errors import DataError, NotSupportedError, show
 from gbstore.storage.catalog import E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
 from gbstore.storage.formats.files import Request
-from gbstore.storage.formats.records import (
-    Dataset,
-    key_columns,
-    parse_json,
-    records_of,
-    weight_column,
-    with_properties,
-)
+from gbstore.storage.formats.records import Dataset, key_columns, parse_json, records_of, weight_column, with_properties
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.session import Session
 from gbstore.storage.sources import Source
@@ -31,11 +24,7 @@ _ITEMS: dict[str, tuple[tuple[str, ...], dict[str, tuple[Any, ...]]]] = {
     "nodes": (("node",), {"node": _KEY, "weight": _NUMBER, "attrs": (dict,)}),
     "edges": (("edge",), {"edge": _KEY, "weight": _NUMBER, "attrs": (dict,)}),
 }
-_TOP = {
-    "network-type": ("undirected", "directed", "asc"),
-    "metadata": (dict,),
-    **dict.fromkeys(_ITEMS, (list,)),
-}
+_TOP = {"network-type": ("undirected", "directed", "asc"), "metadata": (dict,), **dict.fromkeys(_ITEMS, (list,))}
 
 
 def _check(item: Any, required: tuple[str, ...], allowed: dict[str, tuple[Any, ...]], place: str) -> None:
@@ -97,14 +86,13 @@ def from_document(request: Request, document: Any) -> Source:
 
 
 def _item(record: dict[str, Any], keys: dict[str, str], weight: str) -> dict[str, Any]:
-    item = {
-        name: key if type(key := record.pop(column)) in _KEY else str(key) for name, column in keys.items()
-    }
+    item = {name: key if type(key := record.pop(column)) in _KEY else str(key) for name, column in keys.items()}
     if type(record.get(weight)) in (*_NUMBER, bool):
         item["weight"] = +record.pop(weight)
     elif weight == "v":
         raise DataError(
-            f"the weight of {show(item['node'])} in edge {show(item['edge'])} is {show(record.get('v'))}, which HIF cannot hold"
+            f"the weight of {show(item['node'])} in edge {show(item['edge'])} "
+            f"is {show(record.get('v'))}, which HIF cannot hold"
         )
     return item | ({"attrs": record} if record else {})
 
@@ -117,17 +105,13 @@ def write(session: Session, subject: Subject, path: str) -> int:
 
     sides = {E_OUT: {"direction": "tail"}, E_IN: {"direction": "head"}} if stored.directed else {E_IN: {}}
     if stored.kind == GRAPH and not stored.directed:
-        raise NotSupportedError(
-            f"write an undirected graph as HIF through CREATE HYPERGRAPH h FROM {stored.name}"
-        )
+        raise NotSupportedError(f"write an undirected graph as HIF through CREATE HYPERGRAPH h FROM {stored.name}")
     document = {
         "network-type": "directed" if stored.directed else "undirected",
         "nodes": items(VERTICES, {"node": "vertex"}, "weight"),
         "edges": items(EDGES, {"edge": "edge"}, "weight"),
         "incidences": [
-            item | more
-            for side, more in sides.items()
-            for item in items(side, {"edge": "i", "node": "j"}, "v")
+            item | more for side, more in sides.items() for item in items(side, {"edge": "i", "node": "j"}, "v")
         ],
     }
     with open(path, "w", encoding="utf-8") as file:

@@ -61,12 +61,8 @@ def _source(request: Request, records: list[tuple[str, int, Any]]) -> Source:
         raise DataError(f"{request.label} is empty")
     columns = (_column([record.get(name) for _, _, record in records]) for name in found)
     places = {FILE: [path for path, _, _ in records], LINE: [number for _, number, _ in records]}
-    table = pa.table(
-        {**dict(zip(unclash((name or "_" for name in found), []), columns, strict=True)), **places}
-    )
-    return query_source(
-        request.session, request.label, request.session.attach(table), has_lines=True, has_files=True
-    )
+    table = pa.table({**dict(zip(unclash((name or "_" for name in found), []), columns, strict=True)), **places})
+    return query_source(request.session, request.label, request.session.attach(table), has_lines=True, has_files=True)
 
 
 def write(session: Session, subject: Subject, path: str) -> int:

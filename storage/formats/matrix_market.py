@@ -37,11 +37,10 @@ def _header(request: Request) -> tuple[list[str], list[int], int]:
         count = (2 if words[1] == "matrix" else 1) + (words[2] == "coordinate")
         for number, line in enumerate(file, 2):
             if line.strip() and not line.lstrip().startswith("%"):
-                if len(line.split()) != count or not all(
-                    re.fullmatch(r"[0-9]{1,18}", size) for size in line.split()
-                ):
+                if len(line.split()) != count or not all(re.fullmatch(r"[0-9]{1,18}", size) for size in line.split()):
                     raise DataError(
-                        f"{request.label}, line {number}: the size line needs {count} whole numbers, not {show(line.strip())}"
+                        f"{request.label}, line {number}: the size line needs "
+                        f"{count} whole numbers, not {show(line.strip())}"
                     )
                 return words[1:5], [int(size) for size in line.split()], number
     raise DataError(f"{request.label}: the file ends before its size line")
@@ -52,16 +51,9 @@ def read(request: Request) -> Source:
     (object, layout, field, symmetry), sizes, size_line = _header(request)
     height, width = sizes[0], sizes[1] if object == "matrix" else 1
     if (symmetry != "general" and height != width) or (layout, field) == ("array", "pattern"):
-        raise DataError(
-            f"{label}, line {size_line}: a {height} × {width} {layout} of {field} cannot be {symmetry}"
-        )
-    indices, parts = (
-        len(sizes) - 1 if layout == "coordinate" else 0,
-        {"pattern": 0, "complex": 2}.get(field, 1),
-    )
-    table = read_cells(
-        request, request.path, Splitter(BLANKS), indices + parts, size_line, "%", lambda *_: True
-    )
+        raise DataError(f"{label}, line {size_line}: a {height} × {width} {layout} of {field} cannot be {symmetry}")
+    indices, parts = (len(sizes) - 1 if layout == "coordinate" else 0, {"pattern": 0, "complex": 2}.get(field, 1))
+    table = read_cells(request, request.path, Splitter(BLANKS), indices + parts, size_line, "%", lambda *_: True)
     side = height - (symmetry == "skew-symmetric")
     expected = sizes[-1] if indices else height * width if symmetry == "general" else side * (side + 1) // 2
     if table.num_rows != expected:
@@ -75,22 +67,12 @@ def read(request: Request) -> Source:
         test = _WHOLE.format(f"c{n}") if whole else f"{_REAL.format(f'c{n}')} IS NOT NULL"
         test += f" AND TRY_CAST(c{n} AS BIGINT) BETWEEN 1 AND {limit}" if limit is not None else ""
         if found := cells.place(session, f"({test}) IS NOT TRUE", f"c{n}"):
-            wanted = (
-                f"an index from 1 to {limit}"
-                if limit is not None
-                else "a 64-bit integer"
-                if whole
-                else "a number"
-            )
+            wanted = f"an index from 1 to {limit}" if limit is not None else "a 64-bit integer" if whole else "a number"
             raise DataError(f"{found[0]}: {show(found[1])} is not {wanted}")
-    entries = (
-        f"SELECT {_keys(indices, height, symmetry)}, {_value(field, indices)} AS v, {LINE} FROM {cells.rows}"
-    )
+    entries = f"SELECT {_keys(indices, height, symmetry)}, {_value(field, indices)} AS v, {LINE} FROM {cells.rows}"
     undirected = symmetry == "symmetric" and request.kind == GRAPH and not request.options.get("directed")
     if symmetry != "general" and not undirected:
-        entries += (
-            f" UNION ALL SELECT j, i, {_mirrored(field, symmetry)}, {LINE} FROM ({entries}) WHERE i <> j"
-        )
+        entries += f" UNION ALL SELECT j, i, {_mirrored(field, symmetry)}, {LINE} FROM ({entries}) WHERE i <> j"
     axes = {"i": (1, height), "j": (1, width)}
     if request.kind == "vector" or (object == "vector" and request.kind == "table"):
         if 1 not in (height, width):
@@ -120,13 +102,7 @@ def _value(field: str, first: int) -> str:
     real, imaginary = (_REAL.format(f"c{n}") for n in (first, first + 1))
     if field == "complex":
         return f"struct_pack(re := {real}, im := {imaginary})"
-    return (
-        "CAST(1 AS BIGINT)"
-        if field == "pattern"
-        else f"CAST(c{first} AS BIGINT)"
-        if "integer" in field
-        else real
-    )
+    return "CAST(1 AS BIGINT)" if field == "pattern" else f"CAST(c{first} AS BIGINT)" if "integer" in field else real
 
 
 def _mirrored(field: str, symmetry: str) -> str:
@@ -149,18 +125,16 @@ def _matrix(session: Session, subject: Subject) -> tuple[Source, bool]:
 def write(session: Session, subject: Subject, path: str) -> int:
     source, symmetric = _matrix(session, subject)
     is_vector = len(source.columns) == 2 and find(source.columns, "v") and not find(source.columns, "j")
-    chosen = source.choose(
-        {}, {"i": ("i", "src")} | ({} if is_vector else {"j": ("j", "dst")}), {"v": ("v", "weight")}
-    )
+    chosen = source.choose({}, {"i": ("i", "src")} | ({} if is_vector else {"j": ("j", "dst")}), {"v": ("v", "weight")})
     value = chosen.get("v") or next(iter(source.others(*chosen.values())), None)
     type = types.value_type(value.type) if value else None
     if type not in (None, *types.NUMBERS):
         raise NotSupportedError(f"Matrix Market cannot hold values of type {type}")
-    fields, joins, sizes = [], "", []
+    fields: list[str] = []
+    sizes: list[int] = []
+    joins = ""
     for key in "ij":
-        number, join, size = (
-            _numbering(session, source, chosen[key].name, key) if key in chosen else ("1", "", 1)
-        )
+        number, join, size = _numbering(session, source, chosen[key].name, key) if key in chosen else ("1", "", 1)
         fields, joins, sizes = [*fields, f"{number} AS {key}"], joins + join, [*sizes, size]
     if value:
         v = required(f"t.{value.sql}", f"{source.label}: a value is NULL, which Matrix Market cannot hold")
@@ -174,8 +148,14 @@ def write(session: Session, subject: Subject, path: str) -> int:
     )
     count = int(session.value(f"SELECT count(*) FROM {entries}"))
     field = {None: "pattern", types.REAL: "real", types.COMPLEX: "complex"}.get(type, "integer")
-    header = f"%%MatrixMarket matrix coordinate {field} {'symmetric' if symmetric else 'general'}\n{sizes[0]} {sizes[1]} {count}\n"
-    options = f"FORMAT csv, HEADER false, DELIMITER ' ', PREFIX {text_literal(header)}, SUFFIX {text_literal(chr(10) * bool(count))}"
+    header = (
+        f"%%MatrixMarket matrix coordinate {field} "
+        f"{'symmetric' if symmetric else 'general'}\n{sizes[0]} {sizes[1]} {count}\n"
+    )
+    options = (
+        f"FORMAT csv, HEADER false, DELIMITER ' ', PREFIX {text_literal(header)}, "
+        f"SUFFIX {text_literal(chr(10) * bool(count))}"
+    )
     session.run(f"COPY (FROM {entries} ORDER BY i, j) TO {text_literal(path)} ({options})")
     return count
 
@@ -195,6 +175,7 @@ def _numbering(session: Session, source: Source, name: str, key: str) -> tuple[s
         return f"t.{column.sql}", "", greatest
     return (
         f"{key}_axis.n",
-        f" JOIN (SELECT key, row_number() OVER (ORDER BY key) AS n FROM ({listed})) {key}_axis ON {key}_axis.key = t.{column.sql}",
+        " JOIN (SELECT key, row_number() OVER (ORDER BY key) AS n "
+        f"FROM ({listed})) {key}_axis ON {key}_axis.key = t.{column.sql}",
         count,
     )

@@ -50,9 +50,7 @@ def key_columns(*columns: Sequence[Any]) -> list[Any]:
             return [whole.slice(start, len(column)) for start, column in zip(starts, columns, strict=True)]
         except (pa.ArrowException, OverflowError):
             pass
-    return [
-        pa.array([None if key is None else str(key) for key in column], pa.string()) for column in columns
-    ]
+    return [pa.array([None if key is None else str(key) for key in column], pa.string()) for column in columns]
 
 
 def property_column(values: Sequence[Any]) -> Any:
@@ -67,14 +65,10 @@ def property_column(values: Sequence[Any]) -> Any:
                 return column
         except (pa.ArrowException, OverflowError, TypeError):
             pass
-    return pa.array(
-        [None if value is None else json.dumps(value, default=str) for value in values], pa.json_()
-    )
+    return pa.array([None if value is None else json.dumps(value, default=str) for value in values], pa.json_())
 
 
-def with_properties(
-    core: dict[str, Any], attributes: Sequence[Mapping[Any, Any]], order: Sequence[str] = ()
-) -> Any:
+def with_properties(core: dict[str, Any], attributes: Sequence[Mapping[Any, Any]], order: Sequence[str] = ()) -> Any:
     """The properties that are named in `order` come first."""
     present = dict.fromkeys(name for record in attributes for name in record)
     found = list(dict.fromkeys([*(name for name in order if name in present), *present]))
@@ -106,20 +100,14 @@ def parse_json(text: str, label: str, first_line: int = 1) -> Any:
     try:
         value = json.loads(text)
     except json.JSONDecodeError as error:
-        raise DataError(
-            f"{label}, line {first_line + error.lineno - 1}: not valid JSON: {error.msg}"
-        ) from None
+        raise DataError(f"{label}, line {first_line + error.lineno - 1}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
-        raise DataError(
-            f"{label}, line {first_line}: the JSON nests too deeply, or holds a number too long"
-        ) from None
+        raise DataError(f"{label}, line {first_line}: the JSON nests too deeply, or holds a number too long") from None
     if text.count("[") + text.count("{") > MAX_JSON_DEPTH:
         level = [value]
         for _ in range(MAX_JSON_DEPTH):
             inner = (
-                item.values() if isinstance(item, dict) else item
-                for item in level
-                if isinstance(item, dict | list)
+                item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)
             )
             level = [item for items in inner for item in items if isinstance(item, dict | list)]
         if level:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gbstore.errors import NotSupportedError
-from gbstore.storage.catalog import E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES, StoredObject
+from gbstore.storage.catalog import E_IN, E_OUT, EDGES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.session import Session
 from gbstore.storage.sources import Source, query_source
 from gbstore.storage.sql import quote, text_literal, unclash
@@ -12,9 +12,7 @@ from gbstore.storage.sql import quote, text_literal, unclash
 _EDGE_COLUMNS = {name: name for name in ("edge", "src", "dst", "weight")}
 
 
-def tables_source(
-    session: Session, label: str, tables: dict[str, str], kind: str, settings: dict[str, Any]
-) -> Source:
+def tables_source(session: Session, label: str, tables: dict[str, str], kind: str, settings: dict[str, Any]) -> Source:
     """A graph or hypergraph from its tables, wherever they lie."""
     vertices, edges = (query_source(session, f"{label}.{role}", tables[role]) for role in (VERTICES, EDGES))
     if kind == GRAPH:
@@ -25,8 +23,7 @@ def tables_source(
         taken = [column.name for side in (E_OUT, E_IN) for column in session.describe(f"FROM {tables[side]}")]
         role = implied["role"] = unclash(["role"], taken)[0]
         sides = (
-            f"SELECT *, '{name}' AS {quote(role)} FROM {tables[side]}"
-            for side, name in ((E_OUT, "out"), (E_IN, "in"))
+            f"SELECT *, '{name}' AS {quote(role)} FROM {tables[side]}" for side, name in ((E_OUT, "out"), (E_IN, "in"))
         )
         rows = f"({' UNION ALL BY NAME '.join(sides)})"
     else:
@@ -59,15 +56,11 @@ class Subject:
 
     def flat(self) -> Source:
         """As one table: a graph's edges, or a hypergraph's incidences."""
-        return (
-            graph_source(self.session, self.value, self.kind)
-            if isinstance(self.value, StoredObject)
-            else self.value
-        )
+        return graph_source(self.session, self.value, self.kind) if isinstance(self.value, StoredObject) else self.value
 
     def graph(self, format: str, *kinds: str) -> StoredObject:
         if not isinstance(self.value, StoredObject) or self.kind not in kinds:
-            what = f"a {self.kind}" if self.kind in (GRAPH, HYPERGRAPH) else self.value.label  # type: ignore[union-attr]
+            what = self.value.label if isinstance(self.value, Source) else f"a {self.kind}"
             raise NotSupportedError(f"{format} holds a {' or '.join(kinds)}, and cannot hold {what}")
         return self.value
 

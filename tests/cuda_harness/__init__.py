@@ -117,20 +117,12 @@ class DeviceArray:
 
 for _name in OPERATORS:
     _apply = getattr(operator, f"__{_name}__")
-    setattr(
-        DeviceArray,
-        f"__{_name}__",
-        lambda self, other, apply=_apply: DeviceArray(apply(self.data, host(other))),
-    )
-    setattr(
-        DeviceArray,
-        f"__r{_name}__",
-        lambda self, other, apply=_apply: DeviceArray(apply(host(other), self.data)),
-    )
+    setattr(DeviceArray, f"__{_name}__", lambda self, other, apply=_apply: DeviceArray(apply(self.data, host(other))))
+    setattr(DeviceArray, f"__r{_name}__", lambda self, other, apply=_apply: DeviceArray(apply(host(other), self.data)))
 
 
 def compile_source(source, folder):
-    names = [name for name in re.findall(r"^(?:KERNEL |ROWS_IN_SHARED\()(\w+)", source, re.MULTILINE)]
+    names = re.findall(r"^(?:KERNEL |ROWS_IN_SHARED\()(\w+)", source, re.MULTILINE)
     text = HEADER.read_text() + source + "".join(f"\nEXPORT({name})" for name in names)
     library = folder / f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.so"
     if not library.exists():
@@ -158,28 +150,21 @@ def compile_source(source, folder):
 def launcher(library, name, launched):
     describe = getattr(library, f"describe_{name}")
     describe.restype = ctypes.c_char_p
-    parameters = (
-        re.search(r"Parameters = [{<](.*)[}>]", describe().decode())[1].replace("const ", "").split(", ")
-    )
+    parameters = re.search(r"Parameters = [{<](.*)[}>]", describe().decode())[1].replace("const ", "").split(", ")
 
     def launch(grid, block, arguments):
         assert 0 < grid[0] < 2**31 and 0 < block[0] <= 1024 and type(grid[0]) is type(block[0]) is int
         assert isinstance(arguments, tuple) and 8 * len(arguments) <= 4096
         cells = []
         for parameter, argument in zip(parameters, arguments, strict=True):
-            assert isinstance(argument, DeviceArray if parameter.endswith("*") else np.generic), (
-                name,
-                parameter,
-            )
+            assert isinstance(argument, DeviceArray if parameter.endswith("*") else np.generic), (name, parameter)
             assert argument.dtype == C_TYPES[parameter.rstrip("* ")], (name, parameter, argument.dtype)
             if parameter.endswith("*"):
                 assert argument.data.flags.c_contiguous
             cells.append(np.array(argument.data.ctypes.data if parameter.endswith("*") else argument))
         launched.append(name)
         addresses = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
-        assert getattr(library, f"launch_{name}")(grid[0], block[0], addresses), (
-            "threads diverged at a barrier"
-        )
+        assert getattr(library, f"launch_{name}")(grid[0], block[0], addresses), "threads diverged at a barrier"
 
     return launch
 

@@ -10,9 +10,7 @@ finished: Any
 
 
 @kernel
-def pull(
-    first: int, last: int, row: int, job: Any, scattered: Any, present: Any, values: Any, found: Any
-) -> None:
+def pull(first: int, last: int, row: int, job: Any, scattered: Any, present: Any, values: Any, found: Any) -> None:
     """The mask's entries first to last, of which the first lies in `row`. B comes by columns."""
     (a_offsets, a_columns, a_values, a_step), (b_offsets, b_rows, b_values, b_step) = job[0], job[1]
     (mask_offsets, mask_columns, _, _), (i_keys, k_keys, j_keys, j_step) = job[2], job[3]

@@ -12,9 +12,7 @@ EMPTY = 0xFFFFFFFF
 
 
 @kernel
-def push(
-    first: int, last: int, job: Any, flops: Any, hash_below: int, dense: Any, table: Any, out: Any
-) -> int:
+def push(first: int, last: int, job: Any, flops: Any, hash_below: int, dense: Any, table: Any, out: Any) -> int:
     """Rows first to last. Rows of fewer than `hash_below` terms are summed through a hash table.
 
     The workspaces come clean and are left clean.
@@ -43,9 +41,7 @@ def push(
                 # Branch-free: every column is written to the output, and only a new one is kept.
                 for q in span(b_offsets, inner):
                     column = b_columns[q]
-                    term = function(
-                        x, b_values[q & b_step], i, k, j_keys[uint64(column) & j_step], integers, reals
-                    )
+                    term = function(x, b_values[q & b_step], i, k, j_keys[uint64(column) & j_step], integers, reals)
                     sums[column] = add(sums[column], term, integers, reals)
                     columns[count] = column
                     count += uint64(not seen[column])
@@ -55,9 +51,7 @@ def push(
                 column = b_columns[q]
                 if masked and listed[column] == complement:
                     continue
-                term = function(
-                    x, b_values[q & b_step], i, k, j_keys[uint64(column) & j_step], integers, reals
-                )
+                term = function(x, b_values[q & b_step], i, k, j_keys[uint64(column) & j_step], integers, reals)
                 if hashed:
                     slot = (uint64(column) * uint64(0x9E3779B97F4A7C15) >> uint64(32)) & wrap
                     while slots[slot] != column and slots[slot] != EMPTY:
