@@ -11,7 +11,7 @@ from gbstore.errors import InterfaceError, OperationalError, ProgrammingError
 from gbstore.interruption import interruptibly
 from gbstore.query import operands
 from gbstore.query.answer import Answer
-from gbstore.query.binder import PlacedError
+from gbstore.query.binder import PlacedError, UnknownName
 from gbstore.query.lazy import Lazy, Scope
 from gbstore.query.operands import Bound
 from gbstore.query.plan.nodes import Table
@@ -43,7 +43,7 @@ class Client:
                 yield
             except RecursionError:
                 raise ProgrammingError("the query is nested too deeply") from None
-            except PlacedError as error:
+            except (PlacedError, UnknownName) as error:
                 raise ProgrammingError(str(error)) from None
             except MemoryError:
                 raise OperationalError("out of memory") from None

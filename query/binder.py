@@ -77,6 +77,10 @@ class PlacedError(ProgrammingError):
     """An error that already names the call that it is in."""
 
 
+class UnknownName(ProgrammingError):
+    """An argument names no graph, matrix or table."""
+
+
 class Binder:
     """Binds one statement, against one snapshot of the catalog."""
 
@@ -199,7 +203,12 @@ class Binder:
         if isinstance(kind, str):
             return operands.operand(argument.relation(), kind.split()[0], label, repeats=kind.endswith("rows"))
         if kind is Keys and argument.is_relation:
-            return queried_keys(self.session, argument.relation(), parameter, self.fetch)
+            try:
+                return queried_keys(self.session, argument.relation(), parameter, self.fetch)
+            except UnknownName as error:
+                cause, _, place = str(error).partition("\n")
+                advice = "a text key goes in single quotes, and a call cannot read a column of the query around it"
+                raise ProgrammingError(f"{cause} ({advice})\n{place}") from None
         value = argument.constant()
         value = value.tolist() if hasattr(value, "tolist") else value
         if value is None and not required:

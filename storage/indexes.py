@@ -40,6 +40,13 @@ def version_of(session: Session, triples: Triples) -> tuple[str | None, int | No
     return (stored.index_version, stored.logged) if _in_file(session, triples) else (stored.stamp, None)
 
 
+def has_every_value(session: Session, stored: StoredObject, part: str) -> bool:
+    triples = triples_of(session, stored, part)
+    if session.shared.indexes.get(cache_key(triples), version_of(session, triples)):
+        return True
+    return not triples.holds_null(session)
+
+
 def load(session: Session, triples: Triples) -> Index:
     cache, key, version = session.shared.indexes, cache_key(triples), version_of(session, triples)
     held, index = cache.latest(key)
@@ -104,8 +111,7 @@ def rebuild(session: Session, stored: StoredObject) -> None:
     stored = replace(stored, checked=stored.stamp, index_base=version, index_version=version, logged=0, _columns={})
     for part in indexed_parts(stored):
         triples = triples_of(session, stored, part)
-        complete = f"SELECT count(*) = count(v) FROM ({triples.select(session, checked=False)})"
-        with_values = _in_file(session, triples) and session.value(complete)
+        with_values = _in_file(session, triples) and not triples.holds_null(session)
         index = _build(session, triples if with_values else triples.pattern())
         index_file.write(session, triples, index, with_values)
         session.shared.indexes.put(cache_key(triples.pattern()), (version, 0), index.pattern())

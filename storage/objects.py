@@ -23,6 +23,11 @@ def _in_schema(session: Session, schema: str) -> str:
     return f"database_name = {text_literal(session.database)} AND lower(schema_name) = lower({text_literal(schema)})"
 
 
+def _schema_name(session: Session, name: str) -> str:
+    """Schemas nest, so beside a graph named like the file, DuckDB finds the qualified name ambiguous."""
+    return quote(name) if session.environment.in_database else session.qualified(name)
+
+
 def register(session: Session, name: str, kind: str, options: dict[str, Any]) -> StoredObject:
     """Enters an object in the catalog, and gives a graph its schema."""
     if kind.endswith(GRAPH):
@@ -32,7 +37,7 @@ def register(session: Session, name: str, kind: str, options: dict[str, Any]) ->
         if any(fold(schema) == fold(name) for (schema,) in schemas):
             options = {**options, "borrows_schema": True}
         else:
-            session.run(f"CREATE SCHEMA {session.qualified(name)}")
+            session.run(f"CREATE SCHEMA {_schema_name(session, name)}")
     stored = StoredObject(secrets.randbits(62), name, kind, json.dumps(options), new_stamp())
     values = ", ".join(map(text_literal, (name, kind, stored.options_json, stored.stamp)))
     session.run(
@@ -136,12 +141,7 @@ def drop(session: Session, stored: StoredObject) -> None:
         session.run(f"DROP TABLE IF EXISTS {name}")
     index_file.erase(session, stored)
     if stored.is_graph and not stored.options.get("borrows_schema") and _is_empty(session, stored.schema):
-        # To DuckDB, flights.flights could also be a schema inside the schema flights.
-        ambiguous = fold(stored.schema) == fold(session.database)
-        if session.environment.in_database or not ambiguous:
-            session.run(
-                f"DROP SCHEMA IF EXISTS {quote(stored.schema) if ambiguous else session.qualified(stored.schema)}"
-            )
+        session.run(f"DROP SCHEMA IF EXISTS {_schema_name(session, stored.schema)}")
     session.shared.indexes.forget(stored.id)
 
 

@@ -68,6 +68,11 @@ class Triples:
             return value
         return required(as_key(value, types.key_type(column.type)), f"{self.label}: a key in {column.name} is NULL")
 
+    def holds_null(self, session: Session) -> bool:
+        """DuckDB's statistics answer this without a scan."""
+        table = self.owner.sql(session, self.role)
+        return bool(self.v and session.run(f"SELECT 1 FROM {table} WHERE {self.v.sql} IS NULL LIMIT 1"))
+
     def sql(self, session: Session) -> str:
         return mirror(self.select(session)) if self.mirrored else self.select(session)
 

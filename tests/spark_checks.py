@@ -7,6 +7,7 @@ import sys
 import pyspark
 import pytest
 from expressions import Generator, check_expressions
+from pyspark.sql import SparkSession
 from sql_files import FILES, run_file
 from support import assert_close, entries, one, rows, run_python
 from test_expressions import EXPRESSIONS, check_expression
@@ -14,6 +15,21 @@ from test_expressions import EXPRESSIONS, check_expression
 import gbstore
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def active_session():
+    """gbstore reuses it. On tables this small, generating code and adapting plans take most of Spark's time."""
+    settings = {
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+        "spark.sql.adaptive.enabled": "false",
+        "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+        "spark.sql.codegen.wholeStage": "false",
+        "spark.sql.shuffle.partitions": "1",
+        "spark.ui.enabled": "false",
+        "spark.log.level": "OFF",
+    }
+    return SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
 
 
 @pytest.fixture

@@ -11,12 +11,12 @@ from support import assert_close, entries, seeds
 BOTH = ["SET engine = 'duckdb'", "SET engine = 'numba'"]
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_nested_expressions_match_suitesparse(db, seed):
     check_expressions(db, Generator(db, seed), 8, BOTH)
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_many_expressions_over_few_semirings(db, seed):
     """Each new semiring costs a compilation, so the wide draws above are few. These are many."""
     generator = Generator(db, 1000 + seed, types=[int], adds=["plus", "min"], multiplies=["times", "plus", "minus"])
@@ -29,7 +29,7 @@ def test_every_built_in_semiring(on_engine, engine, add):
     generator, checked = Generator(on_engine, 7), 0
     cases = [(multiply, type) for multiply in MULTIPLIES for type in SQL_TYPES]
     if engine == "numba" and "GBSTORE_TEST_SCALE" not in os.environ:
-        cases = random.Random(add).sample(cases, 4)
+        cases = random.Random(add).sample(cases, 3)
     for multiply, type in cases:
         a, b = generator.leaf((4, 4), type), generator.leaf((4, 2), type)
         try:

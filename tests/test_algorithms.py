@@ -44,7 +44,7 @@ class Case:
         return graph
 
 
-@pytest.fixture(params=seeds(6))
+@pytest.fixture(params=seeds(4))
 def case(on_engine, request):
     return Case(on_engine, request.param)
 

@@ -261,3 +261,10 @@ def test_a_case_blind_column_gives_exact_keys(on_engine):
     )
     assert rows(on_engine, "FROM mxm(t, t)") == []
     assert on_engine.sql("CREATE GRAPH g FROM t").fetchone()[3] == 4
+
+
+def test_other_objects_beside_a_graph_named_like_the_file(path):
+    with gbstore.connect(path) as db:
+        db.sql("CREATE GRAPH store FROM g; CREATE OR REPLACE GRAPH g FROM store; CREATE OR REPLACE GRAPH store FROM g")
+        db.sql("CREATE VIEW links AS FROM store.edges; CREATE OR REPLACE MATRIX m FROM links; DROP GRAPH g")
+        assert one(db, "FROM reduce(m)") == 12

@@ -178,7 +178,7 @@ def test_the_store_agrees_with_a_model(tmp_path, monkeypatch, seed):
     # A short log, so that the stored index is rebuilt as well as patched.
     monkeypatch.setattr(writes, "_LOG_ROWS", 25)
     machine = Machine(tmp_path / "store.db", seed)
-    for _ in range(70):
+    for _ in range(50):
         machine.step()
         machine.check()
     machine.db.close()

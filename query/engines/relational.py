@@ -81,20 +81,13 @@ class DuckDbEngine(RelationalEngine):
 
     def leaf(self, node: Plan, table: Rows | None) -> Relation:
         sql = lowering.read_leaf(self.session, node, table.sql(self.session) if table else None)
-        if isinstance(node, nodes.Stored) and node.triples.v:
-            self._require_values(node)
+        if isinstance(node, nodes.Stored) and node.triples.holds_null(self.session):
+            # Raises, and names the entry.
+            self.fetch(f"SELECT max(hash(v)) FROM ({sql})")
         relation = Relation(sql, int(table is not None), (table,))
         # Copying runs the checks for NULL on every row, whatever the rest of the query would prune.
         checked = isinstance(node, nodes.Scan) and not isinstance(node.table, nodes.Generated)
         return self.hold(relation, node.shape, bool(node.states)) if checked else relation
-
-    def _require_values(self, node: nodes.Stored) -> None:
-        triples = node.triples
-        assert triples.v
-        table = triples.owner.sql(self.session, triples.role)
-        # Statistics answer this without a scan.
-        if self.fetch(f"SELECT 1 FROM {table} WHERE {triples.v.sql} IS NULL LIMIT 1"):
-            self.fetch(f"SELECT max(hash(v)) FROM ({triples.select(self.session)})")
 
     def output(self, node: Output, *values: Relation) -> Rows:
         return Rows(lowering.lower_output(node, [value.sql for value in values]), holds=list(values))

@@ -1,7 +1,6 @@
 """Runs the relational lowering on Spark. sqlglot rewrites it from DuckDB's dialect into Spark's."""
 
 import hashlib
-import itertools
 import os
 import shutil
 import uuid
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 import sqlglot
 from sqlglot import exp
 
+from gbstore.algebra import types
 from gbstore.algebra.operators import monoid
 from gbstore.algebra.render import aggregate_sql
 from gbstore.errors import OperationalError
@@ -70,7 +70,7 @@ class SparkEngine(RelationalEngine):
         super().__init__(session)
         self._spark = open_spark(master)
         self._staging = staging_folder(self._spark, staging)
-        self._views = (f"view_{number}" for number in itertools.count())
+        self._views: list[str] = []
         self._checkpoints: weakref.WeakSet[_Checkpoint] = weakref.WeakSet()
         self._temporary: list[str] = []
 
@@ -81,7 +81,7 @@ class SparkEngine(RelationalEngine):
         return self._spark.sql(to_spark(sql))
 
     def _view(self, frame: Any) -> str:
-        view = next(self._views)
+        self._views.append(view := f"view_{uuid.uuid4().hex}")
         frame.createTempView(view)
         return view
 
@@ -100,7 +100,7 @@ class SparkEngine(RelationalEngine):
             owner = node.triples.owner if isinstance(node, nodes.Stored) else node.owner
             if not owner.external:
                 version = hashlib.sha256(f"{owner.stamp} {sql}".encode()).hexdigest()[:32]
-                return self._staged(sql, f"{owner.id}-{version}.parquet")
+                return self._staged(sql, f"{owner.id}-{version}.parquet", node.shape)
         return self.load(sql, node.shape)
 
     def _external(self, table: nodes.External) -> str:
@@ -117,18 +117,22 @@ class SparkEngine(RelationalEngine):
         folded = aggregate_sql(monoid(options["dup"], table.columns[2].type), "v", spark=True)
         return f"SELECT i, j, CASE WHEN count(v) = count(*) THEN {folded} END AS v FROM ({rows}) GROUP BY i, j"
 
-    def _staged(self, sql: str, name: str) -> Relation:
+    def _staged(self, sql: str, name: str, shape: Shape) -> Relation:
         path = os.path.join(self._staging, name)
         if not os.path.exists(path):
             self._temporary.append(draft := os.path.join(self._staging, f".{uuid.uuid4().hex}"))
             self.session.run(f"COPY ({sql}) TO {text_literal(draft)} (FORMAT parquet)")
             os.replace(draft, path)
-        return Relation(f"SELECT i, j, v FROM {self._view(self._job(lambda: self._spark.read.parquet(path)))}")
+        # Given the schema, Spark needs no job to find it.
+        spelt = ("STRING" if type == types.TEXT else type or types.INTEGER for type in shape.types)
+        schema = ", ".join(f"{name} {type}" for name, type in zip("ijv", spelt, strict=True))
+        view = self._job(lambda: self._view(self._spark.read.schema(schema).parquet(path)))
+        return Relation(f"SELECT i, j, v FROM {view}")
 
     def load(self, triples: str, shape: Shape) -> Relation:
         name = f"query-{uuid.uuid4().hex}.parquet"
         self._temporary.append(os.path.join(self._staging, name))
-        return self._staged(triples, name)
+        return self._staged(triples, name, shape)
 
     def hold(self, value: Relation, shape: Shape, briefly: bool) -> Relation:
         if value.depth == 0:
@@ -166,6 +170,9 @@ class SparkEngine(RelationalEngine):
         super().close()
         for checkpoint in list(self._checkpoints):
             checkpoint.release()
+        for view in self._views:
+            with suppress(Exception):
+                self._spark.catalog.dropTempView(view)
         for path in self._temporary:
             with suppress(OSError):
                 os.unlink(path)

@@ -8,7 +8,7 @@ import socket
 import threading
 import uuid
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 from gbstore.errors import DataError, Error, NotSupportedError, OperationalError
@@ -68,7 +68,12 @@ def open_spark(master: str | None) -> Any:
             if active is not None:
                 active.stop()
             active = _start(sessions, master or "local[*]")
-        own = active.newSession()
+        return _own_session(active)
+
+
+@lru_cache(maxsize=1)
+def _own_session(active: Any) -> Any:
+    own = active.newSession()
     for name, value in _SETTINGS.items():
         own.conf.set(name, value)
     return own

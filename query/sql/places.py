@@ -1,12 +1,31 @@
-"""DuckDB points into the text that it was given. This points at the same word of the user's."""
+"""Mends DuckDB's errors for the user, whose text is not always the one that DuckDB was given."""
 
 import re
 
-from gbstore.errors import ProgrammingError
+from gbstore.errors import ProgrammingError, suggestion
+from gbstore.query.binder import CALLS
 from gbstore.query.sql.tokens import Span
+from gbstore.storage.catalog import read_catalog
+from gbstore.storage.session import Session
+
+
+def with_hint(session: Session, error: Exception) -> Exception:
+    """DuckDB suggests only the names that it knows."""
+    found = re.match(r'Catalog Error: Table (Function )?with name "?(.+?)"? does not exist!', str(error))
+    if not found or not (found[1] or session.is_healthy()):
+        return error
+    name, place = found[2], "".join(str(error).partition("\n\nLINE ")[1:])
+    if found[1]:
+        hint = suggestion(name, CALLS)
+        return ProgrammingError(f"there is no table function {name}{hint}{place}") if hint else error
+    graph = read_catalog(session).find(name)
+    if graph is None or not graph.is_graph:
+        return error
+    return ProgrammingError(f"{name} is a {graph.kind}; its tables are {name}.edges and {name}.vertices{place}")
 
 
 def relocated(error: Exception, span: Span) -> Exception:
+    """Points at the word of the user's text that DuckDB pointed at in its own."""
     message, marker, excerpt = str(error).partition("\n\nLINE ")
     line, _, marks = (marker.lstrip() + excerpt).partition("\n")
     if "^" in marks:

@@ -11,7 +11,7 @@ from gbstore.query.plan.nodes import Query, Table
 from gbstore.query.runner import Runner
 from gbstore.query.sql import definitions, exports, guards, settings
 from gbstore.query.sql.ctes import parse_with
-from gbstore.query.sql.places import relocated
+from gbstore.query.sql.places import relocated, with_hint
 from gbstore.query.sql.tokens import Script, Span
 from gbstore.query.sql.translator import Translator, may_hold_calls
 from gbstore.query.sql.writes import Write, find_target
@@ -135,7 +135,8 @@ def _stored_as(span: Span) -> str | None:
     if span.key() != "create":
         return "prepared statement" if span.key() == "prepare" else None
     kind = next((token.key for token in span.cut(1, 6) if token.key not in _MODIFIERS), None)
-    return kind if kind in _STORED_SQL else None
+    temporary = any(token.key in ("temp", "temporary") for token in span.cut(1, span.find(kind or "")))
+    return f"{'temporary ' * temporary}{kind}" if kind in _STORED_SQL else None
 
 
 def _pass_on(runner: Runner, span: Span, sql: str) -> Answer:
@@ -143,7 +144,8 @@ def _pass_on(runner: Runner, span: Span, sql: str) -> Answer:
     try:
         return ask(runner.session, sql, is_query=verb in _READS or span.find("returning") < len(span))
     except Error as error:
-        raise (error if sql == span.script.source.strip().rstrip(";") else relocated(error, span)) from None
+        as_typed = sql == span.script.source.strip().rstrip(";") and "\n\nLINE " in str(error)
+        raise with_hint(runner.session, error if as_typed else relocated(error, span)) from None
     finally:
         if verb not in (*_READS, *_DATA_WRITES):
             runner.session.names_changed()

@@ -8,7 +8,7 @@ from typing import Any
 
 from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
 from gbstore.query import operands
-from gbstore.query.binder import CALLS
+from gbstore.query.binder import CALLS, UnknownName
 from gbstore.query.operands import Bound
 from gbstore.query.plan.nodes import Output, Plan, Query, Table
 from gbstore.query.rules.push_where import push_where
@@ -19,8 +19,8 @@ from gbstore.query.sql.ctes import Cte, Scope, is_volatile, lookup, parse_with
 from gbstore.query.sql.places import relocated
 from gbstore.query.sql.plain_products import recognise_product
 from gbstore.query.sql.tokens import PARAMETER, QUOTED, STRING, WORD, Span
-from gbstore.storage import formats
-from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, ENTRIES, StoredObject
+from gbstore.storage import formats, indexes
+from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, ENTRIES, GRAPH, StoredObject
 from gbstore.storage.sql import fold, quote
 
 Parts = tuple[str | Table, ...]
@@ -265,7 +265,7 @@ class Translator:
                 for line in str(error).splitlines()
                 if line.startswith("Did you") and "pg_" not in line
             )
-            raise span.error(f"there is no graph, matrix or table named {span.label}{hint}") from None
+            raise UnknownName(f"there is no graph, matrix or table named {span.label}{hint}{span.place()}") from None
 
     def _indexed_view(self, span: Span) -> Table | None:
         """A graph's adjacency, which its index can give a few rows of without the scan that the view needs."""
@@ -278,7 +278,10 @@ class Translator:
         ):
             return None
         stored, role = self.binder.stored(name) or (None, None)
-        return self._table(operands.stored_matrix(self.session, stored, role)) if stored and role else None
+        # The index refuses a NULL weight anywhere, and the view only in the rows that are read.
+        if not (stored and role and stored.kind == GRAPH and indexes.has_every_value(self.session, stored, role)):
+            return None
+        return self._table(operands.stored_matrix(self.session, stored, role))
 
     def _walk(
         self, span: Span, scope: Scope, edits: _Edits, tables_first: bool = False, is_statement: bool = True
@@ -354,7 +357,9 @@ class Translator:
             stored, role = (self.binder.stored(parts) if len(parts) == 2 else None) or (None, None)
             if stored and role:
                 start = span.start + position
-                edits.changes.append((start, start + 1, (self.session.qualified(stored.schema),)))
+                # DuckDB strips the database's name once from a view that it stores in that database.
+                again = f"{quote(self.session.database)}." * (self.stored_as == "view")
+                edits.changes.append((start, start + 1, (again + self.session.qualified(stored.schema),)))
 
     def _replace_table(self, span: Span, position: int, from_at: int | None, scope: Scope, edits: _Edits) -> int | None:
         """Puts a hole in place of the call at `position`, and returns the position after it."""
@@ -377,7 +382,11 @@ class Translator:
         if isinstance(table, Output) and (narrowed := push_where(table, conditions)[0]) is not table:
             self.runner.fired.add("push_where")
             table = narrowed
-        naming = () if has_alias or prefixed else (f" AS {quote(alias)}",)
+        naming = (
+            ()
+            if has_alias or prefixed or span.key(position - 1) in ("describe", "summarize")
+            else (f" AS {quote(alias)}",)
+        )
         edits.changes.append((span.start + position, span.start + stop, (table, *naming)))
         return stop
 
