@@ -60,6 +60,7 @@ FIRING = [
     ("recognise_product", f"SELECT * FROM ({JOIN.format('sum(b.v * a.v) AS total', 'R', 'A')} ORDER BY 1, 2 LIMIT 5)"),
 ]
 NOT_FIRING = [
+    ("push_where", "FROM submatrix(bfs(g, 1), rows := mxv(A, keep(bfs(g, 1), 'v = 2'))) WHERE v <= 1"),
     *(
         ("reorder_products", chain(name))
         for name in ("plus_pair", "plus_plus", "max_times", "min_secondi", "unclaimed")

@@ -347,25 +347,21 @@ class Product(Plan):
 
 
 @node
-class Union(Plan):
+class _Paired(Plan):
+    a: Plan
+    b: Plan
+    operator: Expression
+
+    def _shape(self, first: Shape) -> Shape:
+        return first.unite(self.b.shape, self.operator.type)
+
+
+class Union(_Paired):
     """Both operands, and the operator, have one type."""
 
-    a: Plan
-    b: Plan
-    operator: Expression
 
-    def _shape(self, first: Shape) -> Shape:
-        return first.unite(self.b.shape, self.operator.type)
-
-
-@node
-class Intersect(Plan):
-    a: Plan
-    b: Plan
-    operator: Expression
-
-    def _shape(self, first: Shape) -> Shape:
-        return first.unite(self.b.shape, self.operator.type)
+class Intersect(_Paired):
+    """The operator's result, where both have an entry."""
 
 
 @node

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from gbstore.algebra import types
 from gbstore.query.key_lists import key_vector
-from gbstore.query.plan.nodes import Fused, Output, Plan, Restrict, Transpose, rewrite
+from gbstore.query.plan.nodes import Fused, Output, Plan, Restrict, Transpose, rewrite, walk
 from gbstore.query.rules.push_transpose import transposed
 
 
@@ -47,6 +47,9 @@ def _limit_search(output: Output, condition: Condition) -> Output | None:
     search: Plan = output.values[0]
     while isinstance(search, Transpose | Restrict):
         search = search.a
+    # Keys that are computed from the search need all of it.
+    if any(isinstance(node, Restrict) and search in walk(node.keys) for node in walk(output)):
+        return None
     if not (isinstance(search, Fused) and search.name == "bfs" and condition.column == output.names[0]):
         return None
     if not all(type(value) is int and value >= 0 for value in condition.values):

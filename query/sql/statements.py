@@ -11,6 +11,7 @@ from gbstore.query.plan.nodes import Query, Table
 from gbstore.query.runner import Runner
 from gbstore.query.sql import definitions, exports, guards, settings
 from gbstore.query.sql.ctes import parse_with
+from gbstore.query.sql.direct import direct_query
 from gbstore.query.sql.places import relocated, with_hint
 from gbstore.query.sql.tokens import Script, Span
 from gbstore.query.sql.translator import Translator, may_hold_calls
@@ -110,7 +111,7 @@ def _explained(span: Span) -> tuple[Span, bool]:
 def _with_calls(translator: Translator, span: Span, verb: str) -> Answer:
     runner = translator.runner
     statement, analyze = _explained(span) if verb == "explain" else (span, False)
-    if direct := translator.direct(statement):
+    if direct := direct_query(translator, statement):
         return runner.explain_query(direct[0], analyze) if verb == "explain" else runner.answer(*direct)
     translator.stored_as = _stored_as(statement)
     parts = translator.parts(statement)

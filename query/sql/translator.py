@@ -123,42 +123,6 @@ class Translator:
         call = rest.cut(1)
         return call if rest.key() == "from" and self.is_call(call, 0) and call.past(1) == len(call) else None
 
-    def direct(self, span: Span) -> tuple[Table, list[str] | None] | None:
-        """A query that only picks columns of one call, under conditions that the call can meet, needs no DuckDB."""
-        ctes, position = parse_with(span, ())
-        span = span.cut(position)
-        from_at = span.find("from")
-        source = span.cut(from_at + 1)
-        source, where = source.cut(0, source.find("where")), source.cut(source.find("where"))
-        picked = span.cut(1, from_at).split() if span.key() == "select" else []
-        if (
-            span.key() not in ("select", "from")
-            or (from_at and not picked)
-            or any(len(item) != 1 or item.at(0).kind != WORD and item.key() != "*" for item in picked)
-        ):
-            return None
-        if len(where) == 1 or where.cut(1).find(*CLAUSES) < len(where) - 1:
-            return None
-        if self.is_call(source, 0) and source.past(1) == len(source):
-            conditions, whole = conditions_on(span, from_at, source.at(0).text, self.session.parameters)
-            if len(where) and not (whole and self.optimises):
-                return None
-            table: Table | None = self._table(self.call(source, tuple(ctes)))
-        else:
-            conditions, whole = conditions_on(span, from_at, ADJACENCY, self.session.parameters)
-            table = self._indexed_view(source) if len(where) and whole and not len(source.name()[1]) else None
-        if table is None:
-            return None
-        if isinstance(table, Output) and conditions:
-            table, conditions = push_where(table, conditions)
-            self.runner.fired.add("push_where")
-        names = [item.key() for item in picked]
-        if conditions or (names not in ([], ["*"]) and not set(names) <= {column.name for column in table.columns}):
-            return None
-        if len(set(names)) < len(names):
-            return None
-        return table, None if names in ([], ["*"]) else names
-
     def _table(self, bound: Bound) -> Table:
         assert not isinstance(bound, StoredObject)
         return operands.as_table(bound)
@@ -267,7 +231,7 @@ class Translator:
             )
             raise UnknownName(f"there is no graph, matrix or table named {span.label}{hint}{span.place()}") from None
 
-    def _indexed_view(self, span: Span) -> Table | None:
+    def indexed_view(self, span: Span) -> Table | None:
         """A graph's adjacency, which its index can give a few rows of without the scan that the view needs."""
         settings, name = self.runner.settings, span.name()[0]
         if (
@@ -376,7 +340,7 @@ class Translator:
             conditions = conditions_on(span, from_at, alias, self.session.parameters)[0]
         table = self._table(self.call(span.cut(position, stop), scope)) if is_call else None
         if not is_call and any(c.column in ("i", "j") and not c.at_most for c in conditions):
-            table = self._indexed_view(span.cut(position, stop))
+            table = self.indexed_view(span.cut(position, stop))
         if table is None:
             return None
         if isinstance(table, Output) and (narrowed := push_where(table, conditions)[0]) is not table:
