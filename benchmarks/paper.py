@@ -83,7 +83,7 @@ def interface(report):
                 {"SQL": query(db, f"FROM {call}"), "bare": bare_kernels(db, f"FROM {call}")},
                 25,
                 lambda _, t, tables=tables: tables.append(t),
-                budget=12,
+                budget=6,
             )
             assert pa.Table.equals(*tables)
             figures = f"{shown(times['SQL'])}, {shown(times['bare'])}"

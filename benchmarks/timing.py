@@ -10,7 +10,7 @@ def once(work):
     return time.perf_counter() - started, result
 
 
-def race(contestants, rounds=5, check=None, budget=20):
+def race(contestants, rounds=5, check=None, budget=10):
     """The best time of each, after one run that is not timed. They take turns, so that noise falls on all alike.
 
     `check` gets each one's first result. One that is over ten times slower than the best is not run again.

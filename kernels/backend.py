@@ -29,6 +29,8 @@ class Multiplication:
 class Backend(ABC):
     name: str
     xp: Any
+    # Operands with fewer entries are always pushed, so that a small product needs just one kernel compiled.
+    least_to_pull = 0
 
     def __init__(self, workers: Workers) -> None:
         self.workers = workers

@@ -33,7 +33,7 @@ def multiply(
     job = Multiplication(a, b.either, program, keys, mask, complement)
     can_pull = a.height == 1 or (mask is not None and not complement)
     flops = backend.flops(a, b.ready) if b.ready else None
-    if can_pull and _pull_wins(backend, job, b, flops):
+    if can_pull and a.size + b.size >= backend.least_to_pull and _pull_wins(backend, job, b, flops):
         pulled = replace(job, b=backend.rows(b.T), mask=_wanted(job, b.width), complement=False)
         return iter([finish(0, backend.pull(pulled))])
     job = replace(job, b=backend.rows(b))

@@ -21,6 +21,9 @@ from gbstore.storage.sql import Column, fold, quote
 
 Outcome = TypeVar("Outcome")
 SCHEMA = "_gbstore"
+# With no quote or comment in it, a statement's parameters can be found without parsing it.
+_QUOTING = re.compile(r"""['"]|--|/\*|\$\w*\$|\w\$""")
+_PARAMETER = re.compile(r"\$(\w+)")
 _UNITS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4, "P": 5}
 
 
@@ -98,7 +101,11 @@ class Session:
         self.workers.check()
         if not self.parameters or "$" not in sql:
             return None
-        used = {name.lower() for s in self.connection.extract_statements(sql) for name in s.named_parameters}
+        if _QUOTING.search(sql):
+            names = [name for part in self.connection.extract_statements(sql) for name in part.named_parameters]
+        else:
+            names = _PARAMETER.findall(sql)
+        used = {name.lower() for name in names}
         return {name: value for name, value in self.parameters.items() if name in used} or None
 
     def run(self, sql: str) -> list[tuple[Any, ...]]:

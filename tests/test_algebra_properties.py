@@ -17,8 +17,9 @@ def test_nested_expressions_match_suitesparse(db, seed):
 
 
 @pytest.mark.parametrize("seed", seeds(3))
-def test_many_expressions_over_few_semirings(db, seed):
-    """Each new semiring costs a compilation, so the wide draws above are few. These are many."""
+def test_many_expressions_over_few_semirings(db, seed, monkeypatch):
+    """Each new semiring costs a compilation, so the wide draws above are few. These are many, and may pull."""
+    monkeypatch.setattr("gbstore.kernels.cpu.backend.CpuBackend.least_to_pull", 0)
     generator = Generator(db, 1000 + seed, types=[int], adds=["plus", "min"], multiplies=["times", "plus", "minus"])
     settings = [f"{engine}; SET graph_optimizer = {on}" for engine in BOTH for on in (True, False)]
     check_expressions(db, generator, 20, settings)

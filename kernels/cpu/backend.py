@@ -20,6 +20,7 @@ Outcome = TypeVar("Outcome")
 class CpuBackend(Backend):
     name = "numba"
     xp = np
+    least_to_pull = 1 << 14
 
     def upload(self, array: Array) -> Array:
         return array
