@@ -37,6 +37,12 @@ def check_expression(on_engine, operand, expression):
     assert_close(entries(on_engine.sql(f"FROM apply({operand}, ?)", [expression])), expected)
 
 
+@pytest.mark.parametrize(("test", "expected"), [("x < y", 1), ("y >= x", 1), ("x > y", 3), ("y <= x", 3)])
+def test_a_choice_between_the_operands(on_engine, test, expected):
+    sql = f"FROM reduce((VALUES (1, 1, 3), (1, 2, 1), (1, 3, 2)), op := 'CASE WHEN {test} THEN x ELSE y END')"
+    assert on_engine.sql(sql).fetchall() == [(expected,)]
+
+
 def test_complex_functions(on_engine):
     found = on_engine.sql(
         "FROM apply((SELECT 1 AS i, {'re': 3, 'im': 4} AS v), 'conj(v) / v * abs(v) + complex(v.im, re(v))')"

@@ -140,6 +140,15 @@ print(db.sql("EXPLAIN FROM bfs(g, 0)").fetchone()[1])
     assert imported == "[]" and "bfs  [numba" in plan
 
 
+def test_repeated_lookups_come_to_load_the_index(db):
+    sql = "SELECT j FROM g.adjacency WHERE i = 5"
+    db.sql(f"CREATE GRAPH g FROM erdos_renyi(100000, 2000000); SET engine = 'numba'; {sql}")
+    db.sql("SET index_memory = '0MB'; RESET index_memory; RESET engine")
+    for _ in range(100):
+        db.sql(sql)
+    assert "[duckdb, BIGINT" not in plan(db, sql).partition("list")[0]
+
+
 def test_a_long_loop_on_a_small_graph_moves_to_the_kernels():
     script = (
         "import sys, gbstore; print(len(gbstore.connect().sql('FROM bfs(grid_graph(1, "

@@ -10,7 +10,7 @@ import sqlglot
 from sqlglot import exp
 
 from gbstore.algebra import types
-from gbstore.algebra.expressions import Constant, Expression, Operator, Scope, call, cast, constant
+from gbstore.algebra.expressions import Constant, Expression, Operator, Scope, Variable, call, cast, constant
 from gbstore.errors import ProgrammingError, suggestion
 
 MAX_LENGTH = 4000
@@ -46,7 +46,7 @@ _NAMED: dict[str, Callable[..., Expression]] = {
     **{name: (lambda *arguments, name=name: call(name, *arguments)) for name in _PLAIN},
     "least": lambda first, *rest: reduce(lambda x, y: call("least", x, y), rest, first),
     "greatest": lambda first, *rest: reduce(lambda x, y: call("greatest", x, y), rest, first),
-    "if": lambda test, then, otherwise: call("if", cast(test, types.BOOLEAN), then, otherwise),
+    "if": lambda test, then, otherwise: _choice(cast(test, types.BOOLEAN), then, otherwise),
     "isfinite": lambda x: ~(call("isnan", x) | call("isinf", x)),
     "conj": lambda x: call("complex", call("re", x), -call("im", x)),
     "log": lambda x: call("log10", x),
@@ -152,6 +152,17 @@ def _any(tests: list[Expression]) -> Expression:
     return _any(tests[:middle]) | _any(tests[middle:]) if middle else tests[0]
 
 
+def _choice(test: Expression, then: Expression, otherwise: Expression) -> Expression:
+    """Choosing the lesser or greater of two variables is spelt as least or greatest, which have faster kernels."""
+    if isinstance(then, Variable) and isinstance(otherwise, Variable) and then.type == otherwise.type:
+        if then.type not in (types.COMPLEX, types.SET):
+            if test in (then < otherwise, then <= otherwise):
+                return call("least", then, otherwise)
+            if test in (then > otherwise, then >= otherwise):
+                return call("greatest", then, otherwise)
+    return call("if", test, then, otherwise)
+
+
 def _case(node: Any, scope: Scope, depth: int) -> Expression:
     if node.args.get("default") is None:
         raise ProgrammingError("CASE needs an ELSE, since a value cannot be NULL")
@@ -160,7 +171,7 @@ def _case(node: Any, scope: Scope, depth: int) -> Expression:
     for branch in reversed(node.args["ifs"]):
         test = _convert(branch.this, scope, depth)
         test = _convert(node.this, scope, depth).equals(test) if node.this else cast(test, types.BOOLEAN)
-        result = call("if", test, _convert(branch.args["true"], scope, depth), result)
+        result = _choice(test, _convert(branch.args["true"], scope, depth), result)
     return result
 
 

@@ -26,11 +26,11 @@ _MOST_SWEEPS = 50
 
 
 def optimise(roots: list[Node], context: Context) -> list[Node]:
-    if not any(
-        isinstance(node, Product | Restrict) or isinstance(getattr(node, "a", None), Transpose) for node in walk(*roots)
-    ):
+    found = walk(*roots)
+    has_product = any(isinstance(node, Product) for node in found)
+    if not has_product and not any(isinstance(node, Restrict) or _turns_twice(node) for node in found):
         return roots
-    for rules in PASSES:
+    for rules in PASSES if has_product else PASSES[:1]:
         for _ in range(_MOST_SWEEPS):
             before, roots = roots, _sweep(roots, rules, context)
             if roots == before:
@@ -38,6 +38,10 @@ def optimise(roots: list[Node], context: Context) -> list[Node]:
     if any(isinstance(node, Product) for node in context.shared):
         context.fired.add("share_subexpressions")
     return roots
+
+
+def _turns_twice(node: Node) -> bool:
+    return isinstance(node, Transpose) and isinstance(node.a, Transpose)
 
 
 def _sweep(roots: list[Node], rules: tuple[Rule, ...], context: Context) -> list[Node]:

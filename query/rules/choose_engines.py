@@ -95,7 +95,7 @@ def choose(
         return _Chooser(session, estimate, NUMBA, reluctant=True).choice(roots)
     eager = _Chooser(session, estimate, kernels, reluctant=False)
     best = eager.choice(roots)
-    startup = _startup(best.placement) if kernels == NUMBA else 0
+    startup = _startup(best.placement) + _index_loads(session, best.placement, estimate) if kernels == NUMBA else 0
     if not startup:
         return best
     patient = _Chooser(session, estimate, kernels, reluctant=True)
@@ -213,7 +213,8 @@ class _Chooser:
         rounds, work = _ROUNDS if node.states else 1, self._work(node)
         match node:
             case nodes.Stored():
-                return 0 if indexes.in_memory(self._session, node.triples) else 2 * _STATEMENT + work * _INDEX_ROW
+                # Loading its index is paid once, so it counts as part of starting the kernels.
+                return 0
             case nodes.StoredKeys():
                 return _KERNEL_CALL
             case nodes.Scan() | nodes.TableKeys() | nodes.Mirror() | nodes.Kronecker():
@@ -259,3 +260,9 @@ def _startup(placement: dict[Node, str]) -> float:
     groups = {group for node, engine in placement.items() if engine == NUMBA for group in _kernels_of(node)}
     seconds = IMPORT_NUMBA if NUMBA in placement.values() and "gbstore.kernels.cpu.backend" not in sys.modules else 0.0
     return seconds + COMPILE_KERNEL * sum(not any(map(disk_cache.is_compiled, group)) for group in groups)
+
+
+def _index_loads(session: Session, placement: dict[Node, str], estimate: Estimator) -> float:
+    wanted = (node for node, engine in placement.items() if engine == NUMBA and isinstance(node, nodes.Stored))
+    absent = (node for node in wanted if not indexes.in_memory(session, node.triples))
+    return sum(2 * _STATEMENT + estimate(node).entries * _INDEX_ROW for node in absent)
