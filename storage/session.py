@@ -73,6 +73,8 @@ class Session:
         self.catalog_memo: Any = None
         # What the file looked like just before this statement's own transaction began.
         self.snapshot_sign: object = None
+        # For each query, when DuckDB estimated its rows, and at how many.
+        self.recent_estimates: dict[str, tuple[float, float]] = {}
         self.registered: dict[str, Any] = {}
         self._atomic = False
         self._scratch: list[Callable[[], object]] = []

@@ -29,6 +29,8 @@ _JOINED_ROW, _SCANNED_ROW, _ARROW_ROW = 4e-8, 3e-9, 1e-8
 _KERNEL_STEP, _SORTED_ROW, _INDEX_ROW = 3e-9, 6e-8, 8e-9
 # The usual number of steps of a loop, and the statements that each takes on DuckDB.
 _ROUNDS, _STATEMENTS_A_ROUND = 12, 4
+# The kernels spell out the keys, test them, and then compact the entries.
+_FILTER_PASSES = 4
 _FREE = (nodes.Transpose, nodes.Reshape, nodes.Square, nodes.Prepared, nodes.State, nodes.Last, nodes.Check)
 
 
@@ -113,9 +115,11 @@ class _Chooser:
 
     def __init__(self, session: Session, estimate: Estimator, kernels: str, reluctant: bool) -> None:
         self._session, self._estimate, self._kernels, self._reluctant = session, estimate, kernels, reluctant
+        self._roots: list[Node] = []
         self._costs: dict[tuple[Node, str], float] = {}
 
     def total(self, roots: list[Node]) -> float:
+        self._roots = roots
         return sum(self._best(root, DUCKDB)[0] for root in roots)
 
     def choice(self, roots: list[Node]) -> Choice:
@@ -127,6 +131,7 @@ class _Chooser:
         return Choice(roots, placement)
 
     def _place(self, roots: list[Node]) -> dict[Node, str]:
+        self._roots = roots
         placement: dict[Node, str] = {}
         pending = [(root, DUCKDB, False) for root in reversed(roots)]
         while pending:
@@ -156,8 +161,10 @@ class _Chooser:
     def _transfer(self, node: Node, source: str, target: str) -> float:
         entries = self._estimate(node).entries
         if isinstance(node, Table):
-            # Either way the rows end up in Arrow, or pass from it into the query.
-            return entries * _ARROW_ROW / 2 if source == DUCKDB else 0
+            # A final result must end up in Arrow, and one inside the user's SQL must end up in DuckDB.
+            if node in self._roots:
+                return entries * _ARROW_ROW if source == DUCKDB else 0
+            return 0 if source == DUCKDB else _STATEMENT + entries * _ARROW_ROW
         if source == target:
             return 0
         return _STATEMENT + entries * (_ARROW_ROW if target == DUCKDB else _SORTED_ROW)
@@ -220,6 +227,8 @@ class _Chooser:
             case nodes.Scan() | nodes.TableKeys() | nodes.Mirror() | nodes.Kronecker():
                 fetch = 0 if node.children and isinstance(node.children[0], nodes.Generated) else _STATEMENT / 2
                 return rounds * (fetch + work * _SORTED_ROW)
+            case nodes.Filter():
+                work *= _FILTER_PASSES
             case nodes.Restrict():
                 work = self._estimate(node).entries
         return 0 if isinstance(node, (*_FREE, Table, nodes.Loop)) else rounds * (_KERNEL_CALL + work * _KERNEL_STEP)

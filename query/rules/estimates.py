@@ -1,6 +1,7 @@
 """Rough sizes of a plan's values, from the catalog and from DuckDB's own estimates."""
 
 import re
+import time
 from dataclasses import dataclass
 from math import sqrt
 
@@ -15,6 +16,7 @@ from gbstore.storage.session import Session
 _SKEW = 3
 _USUAL_DEGREE = 16
 _UNKNOWN_ROWS = 1000
+_FRESH_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,15 @@ class Estimator:
         return max(map(self, node.children), key=lambda size: size.entries)
 
     def _ask_duckdb(self, query: str) -> float:
+        """Asking takes as long as a small query does, so a repeated one reuses an estimate that is fresh."""
+        now, recent = time.monotonic(), self._session.recent_estimates
+        for stale in [text for text, (asked, _) in recent.items() if now - asked > _FRESH_SECONDS]:
+            del recent[stale]
+        if query not in recent:
+            recent[query] = now, self._explain(query)
+        return recent[query][1]
+
+    def _explain(self, query: str) -> float:
         if re.match(r"\s*(SELECT \* FROM \()?\s*VALUES\b", query, re.IGNORECASE):
             return query.count("(")
         try:
