@@ -1,5 +1,6 @@
 """gbstore as a database: loading, opening, looking up and writing."""
 
+import compileall
 import itertools
 import subprocess
 import sys
@@ -62,6 +63,10 @@ def database(report):
 
 
 def _new_process(report, paths, source):
+    # pip compiles what it installs, but a checkout may have no bytecode.
+    for package in ("", "storage", "query", "kernels", "migrations"):
+        compileall.compile_dir(Path(gbstore.__file__).parent / package, quiet=1)
+
     def start(name):
         command = [sys.executable, "-c", _OPEN_AND_SEARCH[name], str(paths[name]), str(source)]
         return lambda: subprocess.run(command, capture_output=True, check=True).stdout

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from gbstore.kernels.arrays import Array
+from gbstore.kernels.arrays import Array, to_arrow
 from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program
@@ -47,6 +47,10 @@ class Backend(ABC):
     @abstractmethod
     def gather(self, source: Array, positions: Array) -> Array:
         """source[positions]"""
+
+    def gather_text(self, text: Any, positions: Array) -> Any:
+        """The same from an Arrow array, which stays on the host."""
+        return text.take(to_arrow(self.download(positions)))
 
     @abstractmethod
     def shift(self, positions: Array, start: int) -> Array:

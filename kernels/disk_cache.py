@@ -91,8 +91,8 @@ def write_once(path: Path, source: str) -> None:
 _compiled: set[str] = set()
 
 
-def is_compiled(name: str) -> bool:
-    """Whether the kernel `module.function`, or any kernel of `module`, is in the cache."""
-    if name not in _compiled and any(folder().glob(f"*/{name}[.-]*.nbc")):
-        _compiled.add(name)
-    return name in _compiled
+def any_compiled(names: tuple[str, ...]) -> bool:
+    """Whether the cache has one of these: a kernel `module.function`, or any kernel of `module`."""
+    if _compiled.isdisjoint(names):
+        _compiled.update(name for name in names if any(folder().glob(f"*/{name}[.-]*.nbc")))
+    return not _compiled.isdisjoint(names)

@@ -18,6 +18,7 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 Range = tuple[int, int]
 
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 # Below this many steps, waking another thread costs more than it saves. Above the other, a task
 # would keep an interruption waiting.
 _LEAST_STEPS = 1 << 16
@@ -26,7 +27,7 @@ _MOST_STEPS = 1 << 24
 
 def _new_pool() -> None:
     global _pool
-    _pool = ThreadPoolExecutor(max(8, 2 * (os.cpu_count() or 1)), "gbstore")
+    _pool = ThreadPoolExecutor(max(8, 2 * CORES), "gbstore")
 
 
 _pool: ThreadPoolExecutor
@@ -50,12 +51,16 @@ class Workers:
         if self.stop[0]:
             raise OperationalError("the query was interrupted")
 
+    @property
+    def available(self) -> int:
+        """The threads that `map` would use. Inside one of its tasks, the others are busy."""
+        return 1 if getattr(_inside, "task", False) else self.threads
+
     def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
         """Each thread, the caller among them, takes the next task until none is left."""
         outcomes: list[Any] = [None] * len(tasks)
         pending = iter(list(enumerate(tasks)))
-        nested = getattr(_inside, "task", False)
-        spare = 0 if nested else min(self.threads, len(tasks)) - 1
+        spare = min(self.available, len(tasks)) - 1
         helpers = [_pool.submit(self._drain, work, pending, outcomes) for _ in range(spare)]
         try:
             self._drain(work, pending, outcomes)
@@ -83,17 +88,17 @@ class Workers:
         finally:
             _inside.task = nested
 
-    def _parts(self, steps: int, most_steps: int) -> int:
+    def parts(self, steps: int, most_steps: int) -> int:
         return max(1, min(steps // _LEAST_STEPS, 4 * self.threads), -(-steps // most_steps))
 
     def split(self, count: int) -> list[Range]:
-        parts = self._parts(count, _MOST_STEPS)
+        parts = self.parts(count, _MOST_STEPS)
         return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
     def balance(self, offsets: Array, most_steps: int = _MOST_STEPS) -> list[Range]:
         """Ranges of rows of about equal work, given the work that precedes each row."""
         total, height = int(offsets[-1]), len(offsets) - 1
-        parts = self._parts(total, most_steps)
+        parts = self.parts(total, most_steps)
         if parts == 1:
             return [(0, height)]
         cuts = sorted({0, height, *np.searchsorted(offsets, np.arange(1, parts) * (total // parts)).tolist()})

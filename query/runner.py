@@ -24,6 +24,7 @@ from gbstore.query.rules.estimates import Estimator
 from gbstore.query.rules.fuse_product import streamed
 from gbstore.storage.duckdb_errors import DIVISION_BY_ZERO, OVERFLOW
 from gbstore.storage.session import Session
+from gbstore.storage.watch import CatalogMoved
 
 Outcome = TypeVar("Outcome")
 AUTO = "auto"
@@ -57,8 +58,10 @@ class Runner:
     def statement(self, work: Callable[[], Outcome], writes: bool) -> Outcome:
         """Runs `work` as one atomic statement."""
         try:
-            with self.session.atomic(writes):
+            with self.session.atomic(writes, repeatable=True):
                 return work()
+        except CatalogMoved:
+            return self.statement(work, writes)
         except ReorderOverflow as error:
             if self.session.in_transaction:
                 raise DataError(f"{error}; it may not with SET graph_optimizer = false") from None

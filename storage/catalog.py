@@ -192,10 +192,9 @@ def _trigger_names(session: Session) -> frozenset[str]:
 
 def read_catalog(session: Session) -> Catalog:
     memo: _Memo | None = session.catalog_memo
-    if not session.has_catalog or (memo and session.read_only):
+    if not session.has_catalog or (memo and (session.read_only or session.unbegun)):
         return memo.catalog if memo else Catalog({})
-    rows = session.run(f"FROM {session.internal('objects')}")
-    found = [StoredObject(*row) for row in rows]
+    found = [StoredObject(*row) for row in session.object_rows()]
     known = {stored: stored for stored in memo.catalog.objects.values()} if memo else {}
     # A table that plain DuckDB replaced has lost the triggers that keep its stamp true. Listing them
     # takes longer than a small query, so it is done only if something has changed.

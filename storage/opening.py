@@ -61,6 +61,7 @@ def open_session(path: str | None, read_only: bool) -> Session:
 
 def close_session(session: Session) -> None:
     _sessions.discard(session)
+    session.shared.sessions.discard(session)
     session.shared = Shared()
     session.guard(session.connection.close)
 

@@ -6,6 +6,7 @@ import itertools
 import os
 import re
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from gbstore.kernels.workers import Workers
 from gbstore.storage.cache import IndexCache
 from gbstore.storage.duckdb_errors import translate
 from gbstore.storage.sql import Column, fold, quote
+from gbstore.storage.watch import CatalogMoved, Proof, Sign, shows_every_commit, sign_of
 
 Outcome = TypeVar("Outcome")
 SCHEMA = "_gbstore"
@@ -36,6 +38,9 @@ class Shared:
     write_lock: threading.RLock = field(default_factory=threading.RLock)
     # Changes whenever a statement may have changed a name or a setting.
     epoch: object = field(default_factory=object)
+    # Changes after every call of DuckDB that may have committed something.
+    activity: object = field(default_factory=object)
+    sessions: weakref.WeakSet[Session] = field(default_factory=weakref.WeakSet)
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,15 @@ def parse_size(text: str) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[(match[2] or "").upper()])
 
 
+def _translated(action: Callable[[], Outcome]) -> Outcome:
+    try:
+        return action()
+    except (duckdb.Error, RuntimeError, OSError) as error:
+        if isinstance(error, RecursionError):
+            raise
+        raise translate(error) from None
+
+
 class Session:
     def __init__(self, connection: duckdb.DuckDBPyConnection, shared: Shared, path: str | None, read_only: bool):
         self.connection = connection
@@ -72,7 +86,14 @@ class Session:
         self.has_catalog = True
         self.catalog_memo: Any = None
         # What the file looked like just before this statement's own transaction began.
-        self.snapshot_sign: object = None
+        self.snapshot_sign: Sign | None = None
+        # Whether the statement rests on the remembered catalog, and has not needed a transaction yet.
+        self.unbegun = False
+        self._object_rows: list[tuple[Any, ...]] = []
+        # As the last statement began; as this one did, if that can be relied on; as `_object_rows` were read.
+        self._last_proof: Proof | None = None
+        self._sound_proof: Proof | None = None
+        self._catalog_proof: Proof | None = None
         # For each query, when DuckDB estimated its rows, and at how many.
         self.recent_estimates: dict[str, tuple[float, float]] = {}
         self.registered: dict[str, Any] = {}
@@ -83,6 +104,7 @@ class Session:
         # Otherwise a query could read the local variables of gbstore's own functions as tables.
         self.run("SET SESSION python_enable_replacements = false; SET enable_progress_bar_print = false")
         self.database: str = self.value("SELECT current_database()")
+        shared.sessions.add(self)
 
     def qualified(self, schema: str, name: str | None = None) -> str:
         """In full, since a graph may be named like the file."""
@@ -92,12 +114,21 @@ class Session:
         return self.qualified(SCHEMA, name)
 
     def guard(self, action: Callable[[], Outcome]) -> Outcome:
+        """Every use of the connection goes through here."""
+        if self.unbegun:
+            self._begin_late()
         try:
-            return action()
-        except (duckdb.Error, RuntimeError, OSError) as error:
-            if isinstance(error, RecursionError):
-                raise
-            raise translate(error) from None
+            return _translated(action)
+        finally:
+            self.shared.activity = object()
+
+    def _look(self, sql: str) -> list[tuple[Any, ...]]:
+        """Runs a query of our own, which is known to change nothing."""
+        return _translated(lambda: self.connection.execute(sql).fetchall())
+
+    def object_rows(self) -> list[tuple[Any, ...]]:
+        self._object_rows, self._catalog_proof = self._look(f"FROM {self.internal('objects')}"), self._sound_proof
+        return self._object_rows
 
     def _bound(self, sql: str) -> dict[str, Any] | None:
         self.workers.check()
@@ -133,14 +164,14 @@ class Session:
         """Keeps a query's rows in a table, which can spill, until the statement ends."""
         name = f"temp.main.__gbstore_{next(self._names)}"
         self.run(f"CREATE TEMP TABLE {name} AS {query}")
-        self._scratch.append(lambda: self.connection.execute(f"DROP TABLE IF EXISTS {name}"))
+        self.afterwards(lambda: self.guard(lambda: self.connection.execute(f"DROP TABLE IF EXISTS {name}")))
         return name
 
     def attach(self, arrow: Any) -> str:
         """Makes Arrow data a table until the statement ends."""
         name = f"__gbstore_{next(self._names)}"
         self.guard(lambda: self.connection.register(name, arrow))
-        self._scratch.append(lambda: self.connection.unregister(name))
+        self.afterwards(lambda: self.guard(lambda: self.connection.unregister(name)))
         return name
 
     def afterwards(self, action: Callable[[], object]) -> None:
@@ -160,8 +191,11 @@ class Session:
         self.names_changed()
 
     @contextmanager
-    def atomic(self, writes: bool) -> Iterator[None]:
-        """One statement: it sees one snapshot, and its writes are all kept or all lost."""
+    def atomic(self, writes: bool, repeatable: bool = False) -> Iterator[None]:
+        """One statement: it sees one snapshot, and its writes are all kept or all lost.
+
+        A `repeatable` one may raise CatalogMoved, and for that often needs no transaction at all.
+        """
         if self._atomic:
             yield
             return
@@ -173,36 +207,54 @@ class Session:
             self._atomic = True
             try:
                 if own:
-                    self.snapshot_sign = self._sign()
-                    self.guard(self.connection.begin)
+                    self._begin_own(repeatable and not writes)
                 yield
                 self._drop_scratch()
-                if own:
-                    self.guard(self.connection.commit)
+                if own and not self.unbegun:
+                    self._commit_own()
             except BaseException:
                 self._undo(own, writes)
                 raise
             finally:
-                self._atomic, self.snapshot_sign = False, None
+                self._atomic, self.unbegun, self.snapshot_sign, self._sound_proof = False, False, None, None
 
-    def _sign(self) -> object:
-        """Changes with any commit to the file, even one by plain DuckDB."""
-        found = []
-        for path in (self.path, f"{self.path}.wal") if self.path else ():
-            with suppress(OSError):
-                status = os.stat(str(path))
-                found.append((status.st_size, status.st_mtime_ns))
-        return self.shared.epoch, found
+    def _begin_own(self, may_wait: bool) -> None:
+        self.snapshot_sign = sign_of(self.path, self.shared.epoch)
+        proof = Proof(self.snapshot_sign, self.shared.activity)
+        self.unbegun = may_wait and proof == self._catalog_proof
+        if not self.unbegun:
+            # Asking who else is connected is worth its time only once things have gone quiet.
+            quiet, self._last_proof = proof == self._last_proof, proof
+            if may_wait and (not self.path or (quiet and shows_every_commit(proof.sign) and self._among_our_own())):
+                self._sound_proof = proof
+            _translated(self.connection.begin)
+
+    def _among_our_own(self) -> bool:
+        """Plain DuckDB might have written a commit to the log that it has yet to make visible."""
+        return bool(self._look("FROM duckdb_connection_count()")[0][0] == len(self.shared.sessions))
+
+    def _begin_late(self) -> None:
+        self.unbegun, planned_on = False, self._object_rows
+        _translated(self.connection.begin)
+        if self.object_rows() != planned_on or sign_of(self.path, self.shared.epoch) != self.snapshot_sign:
+            raise CatalogMoved
+
+    def _commit_own(self) -> None:
+        if self._last_proof and self._last_proof.activity is self.shared.activity:
+            _translated(self.connection.commit)  # It has only looked.
+        else:
+            self.guard(self.connection.commit)
 
     def _drop_scratch(self) -> None:
         while self._scratch:
-            self.guard(self._scratch.pop())
+            self._scratch.pop()()
 
     def _undo(self, own: bool, writes: bool) -> None:
+        self._catalog_proof = None
         while self._scratch:
             with suppress(Error):
                 self._drop_scratch()
-        if own:
+        if own and not self.unbegun:
             with suppress(duckdb.Error):
                 self.connection.rollback()
         elif writes:

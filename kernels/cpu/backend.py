@@ -1,7 +1,7 @@
 """The kernel interface on the CPU."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from gbstore.kernels.backend import Backend, Multiplication
 from gbstore.kernels.cpu import bfs, products, structure
 from gbstore.kernels.cpu.jit import specialise
 from gbstore.kernels.cpu.products import UNREAD, step
+from gbstore.kernels.cpu.text import gather as gather_text
 from gbstore.kernels.csr import Csr, offsets_of
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program, code_of
 
 Outcome = TypeVar("Outcome")
+# For fewer, a kernel would never pay for its compilation.
+_MANY_KEYS = 1 << 16
 
 
 class CpuBackend(Backend):
@@ -32,6 +35,10 @@ class CpuBackend(Backend):
         out = allocate(len(positions), source.dtype)
         self.workers.each(structure.gather, self.workers.split(len(out)), source, positions, out)
         return out
+
+    def gather_text(self, text: Any, positions: Array) -> Any:
+        found = gather_text(self.workers, text, positions) if len(positions) >= _MANY_KEYS else None
+        return super().gather_text(text, positions) if found is None else found
 
     def shift(self, positions: Array, start: int) -> Array:
         out = allocate(len(positions), np.int64)

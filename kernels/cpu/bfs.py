@@ -4,16 +4,16 @@ import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate, filled
 from gbstore.kernels.backend import Backend
+from gbstore.kernels.cpu.bfs_narrow import narrow_levels
 from gbstore.kernels.cpu.jit import kernel
-from gbstore.kernels.cpu.primitives import int64, lowest_bit, prefetch, span, uint32, uint64
+from gbstore.kernels.cpu.primitives import lowest_bit, prefetch, span, uint64
 from gbstore.kernels.csr import Csr, offsets_of, stack
 from gbstore.kernels.matrix import Sparse
 
 # Pull wins once the frontier's edges outnumber a fifteenth of those not yet seen (Beamer, 2012).
 _PULL_SHARE = 15
 _SAMPLED = 1 << 12
-_SERIAL_EDGES = 1 << 15
-_EDGES_BETWEEN_CHECKS = 1 << 25
+_NARROW_EDGES = 1 << 15
 
 
 def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Array:
@@ -21,20 +21,16 @@ def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Ar
     out = backend.rows(graph)
     level = filled(n, -1, np.int32)
     level[sources] = 0
-    queue = allocate(n + 1, np.uint32)
-    queue[: len(sources)] = sources
-    head, tail, depth, unseen = 0, len(sources), 0, out.size
-    # A parallel step scans every vertex, so it must have edges enough to pay for that.
-    serial = max(_SERIAL_EDGES, n // 4)
-    while head < tail and depth < max_hops:
+    frontier, depth, unseen = sources, 0, out.size
+    # A wide step scans every vertex, so it must have edges enough to pay for that.
+    wide = max(_NARROW_EDGES, n // 4)
+    while len(frontier) and depth < max_hops:
         workers.check()
         # The count only steers the search, so a sample of a large frontier will do.
-        stride = (tail - head) // _SAMPLED + 1
-        edges = stride * _count_edges(out.offsets, queue[head:tail:stride].copy())
-        if edges < serial:
-            head, tail, depth, spent = _push_levels(
-                out.offsets, out.columns, level, queue, head, tail, depth, max_hops, serial
-            )
+        stride = len(frontier) // _SAMPLED + 1
+        edges = stride * _count_edges(out.offsets, frontier[::stride].copy())
+        if edges < wide:
+            frontier, depth, spent = narrow_levels(workers, out, level, frontier, edges, depth, max_hops, wide)
             unseen -= spent
             continue
         depth += 1
@@ -46,14 +42,11 @@ def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Ar
             seen = np.packbits(level >= 0, bitorder="little")
             counts = workers.each(_pull, ranges, into.offsets, into.columns, seen, level, depth, found)
         else:
-            frontier = queue[head:tail]
             work = offsets_of(out.offsets[frontier + 1] - out.offsets[frontier])
             workers.each(_push, workers.balance(work), out.offsets, out.columns, frontier, level, depth)
             counts = workers.each(_collect, ranges, level, depth, found)
-        head = tail
-        for (first, _), count in zip(ranges, counts, strict=True):
-            queue[tail : tail + count] = found[first : first + count]
-            tail += count
+        parts = [found[first : first + count] for (first, _), count in zip(ranges, counts, strict=True)]
+        frontier = np.concatenate(parts, out=allocate(sum(counts), np.uint32))
     return level
 
 
@@ -63,43 +56,6 @@ def _count_edges(offsets: Array, vertices: Array) -> int:
     for vertex in vertices:
         total += offsets[uint64(vertex) + uint64(1)] - offsets[vertex]
     return total
-
-
-@kernel
-def _push_levels(
-    offsets: Array,
-    columns: Array,
-    level: Array,
-    queue: Array,
-    head: int,
-    tail: int,
-    depth: int,
-    max_hops: int,
-    most: int,
-) -> tuple[int, int, int, int]:
-    """Level after level on one thread, while each has fewer than `most` edges or so."""
-    spent = expected = 0
-    near, far, back = uint64(8), uint64(16), uint64(tail)
-    while head < back and depth < max_hops and expected < most and spent < _EDGES_BETWEEN_CHECKS:
-        depth += 1
-        end = back
-        for position in range(uint64(head), end):
-            if position + far < back:
-                prefetch(offsets, queue[position + far])
-                prefetch(level, queue[position + far])
-                prefetch(columns, offsets[queue[position + near]])
-            # Branch-free: every neighbour is written to the queue, and only a new one is kept.
-            # Read as unsigned, the -1 of a new one is above every depth.
-            for p in span(offsets, queue[position]):
-                vertex = queue[back] = columns[p]
-                known = uint32(level[vertex])
-                level[vertex] = min(known, uint32(depth))
-                back += uint64(known >> 31)
-                spent += 1
-        head, stride, expected = int64(end), int64(back - end) // 16 + 1, 0
-        for sample in range(head, int64(back), stride):
-            expected += stride * (offsets[queue[sample] + 1] - offsets[queue[sample]])
-    return head, int64(back), depth, spent
 
 
 @kernel

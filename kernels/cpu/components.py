@@ -4,32 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from gbstore.kernels.arrays import Array
+from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.cpu.jit import inlined, kernel
-from gbstore.kernels.cpu.primitives import compare_and_swap, load_shared, prefetch, uint32, uint64
+from gbstore.kernels.cpu.primitives import compare_and_swap, load_shared, span, uint32, uint64
 from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
 
-_SAMPLED_NEIGHBOURS = 2
 _STEPS_BETWEEN_CHECKS = 1 << 23
 
 
 def weak(backend: Backend, graph: Sparse) -> Array:
-    """Afforest (Sutton, 2018): link a few edges of every vertex, then skip the component that has grown large."""
+    """Afforest (Sutton, 2018): link two edges of every vertex, then skip the component that has grown large."""
     workers, edges, n = backend.workers, graph.either, graph.height
-    parent = np.arange(n, dtype=np.uint32)
-    ranges = workers.split(n)
-    workers.each(_link_edges, ranges, edges.offsets, edges.columns, parent, 0, _SAMPLED_NEIGHBOURS, -1)
+    if not edges.size:
+        return np.arange(n, dtype=np.uint32)
+    ranges, parent = workers.split(n), allocate(n, np.uint32)
+    workers.each(_hook_first, ranges, edges.offsets, edges.columns, parent)
+    workers.each(_link_second, ranges, edges.offsets, edges.columns, parent)
     workers.each(_compress, ranges, parent)
     # An edge that leaves the large component is skipped, so it must be seen again from its other end.
     other = graph.T.ready if graph.ready else None
     roots, counts = np.unique(parent[:: n // 1024 + 1], return_counts=True)
-    large = int(roots[counts.argmax()]) if n and other else -1
-    rest = workers.balance(edges.offsets)
-    workers.each(_link_edges, rest, edges.offsets, edges.columns, parent, _SAMPLED_NEIGHBOURS, 1 << 62, large)
-    if other and not graph.symmetric:
-        workers.each(_link_edges, ranges, other.offsets, other.columns, parent, 0, 1 << 62, large)
+    large = int(roots[counts.argmax()]) if other else -1
+    for rows in (edges, other) if other and not graph.symmetric else (edges,):
+        workers.each(_link_rest, workers.balance(rows.offsets), rows.offsets, rows.columns, parent, large)
     workers.each(_compress, ranges, parent)
     return parent
 
@@ -57,24 +56,44 @@ def _link(parent: Array, u: Any, v: Any) -> bool:
             return True
 
 
+@inlined
+def _neighbour(offsets: Array, columns: Array, vertex: Any, rank: int) -> Any:
+    """The vertex itself if it has too few. A select, since degrees are not predictable."""
+    p = uint64(offsets[vertex] + rank)
+    found = uint64(columns[min(p, uint64(len(columns) - 1))])
+    return found if p < uint64(offsets[vertex + uint64(1)]) else vertex
+
+
 @kernel
-def _link_edges(
-    first: int, last: int, offsets: Array, columns: Array, parent: Array, begin: int, end: int, skipped: int
-) -> None:
-    for vertex in range(first, last):
-        if parent[uint64(vertex)] != skipped:
-            prefetch(columns, offsets[uint64(min(vertex + 16, last))])
-            start = offsets[uint64(vertex)]
-            for p in range(start + begin, min(start + end, offsets[uint64(vertex + 1)])):
-                neighbour = columns[uint64(p)]
-                if parent[neighbour] != parent[uint64(vertex)]:
-                    _link(parent, uint32(vertex), neighbour)
+def _hook_first(first: int, last: int, offsets: Array, columns: Array, parent: Array) -> None:
+    """Pointing each vertex at a lesser one makes a forest, with no search for roots and no atomics."""
+    for vertex in range(uint64(first), uint64(last)):
+        above = parent[vertex] = min(_neighbour(offsets, columns, vertex, 0), vertex)
+        parent[vertex] = parent[above if above >= uint64(first) else vertex]
+
+
+@kernel
+def _link_second(first: int, last: int, offsets: Array, columns: Array, parent: Array) -> None:
+    for vertex in range(uint64(first), uint64(last)):
+        neighbour = _neighbour(offsets, columns, vertex, 1)
+        if parent[parent[neighbour]] != parent[parent[vertex]]:
+            _link(parent, uint32(vertex), uint32(neighbour))
+
+
+@kernel
+def _link_rest(first: int, last: int, offsets: Array, columns: Array, parent: Array, skipped: int) -> None:
+    for vertex in range(uint64(first), uint64(last)):
+        if parent[vertex] != skipped:
+            for p in span(offsets, vertex):
+                if parent[columns[p]] != parent[vertex]:
+                    _link(parent, uint32(vertex), columns[p])
 
 
 @kernel
 def _compress(first: int, last: int, parent: Array) -> None:
     for vertex in range(uint64(first), uint64(last)):
-        root = parent[vertex]
+        # Most paths are this short, so the loop is seldom entered.
+        root = parent[parent[parent[vertex]]]
         while parent[root] != root:
             root = parent[root]
         parent[vertex] = root

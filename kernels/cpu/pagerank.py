@@ -1,19 +1,24 @@
 """PageRank, pulled: each vertex sums what its in-neighbours offer."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
-from gbstore.kernels.cpu.jit import kernel
+from gbstore.kernels.cpu.hubs_first import LANES, Groups, lay_out
+from gbstore.kernels.cpu.jit import inlined, kernel
 from gbstore.kernels.cpu.primitives import uint64
 from gbstore.kernels.cpu.products import step
 from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
+from gbstore.kernels.workers import Range
 
 # Fixed, so that the sums are taken in the same order with any number of threads.
 _TASKS = 8
+# Laying the rows out in groups takes about as long as this many rounds gain by it.
+_ROUNDS_FOR_GROUPS = 12
 # Row r has r ones.
 _FIRST = np.tri(5, 4, -1).ravel()
 
@@ -29,49 +34,92 @@ def ranks(
     if "pagerank" not in graph.facts:
         graph.facts["pagerank"] = (_shares(graph, into, weights),)
     [share] = graph.facts["pagerank"]
-    rank, offered, following = (allocate(n, np.float64) for _ in range(3))
-    dangling = _start(share, rank, offered)
-    stride = max(1, n // 1024)
-    work = into.offsets[::stride] + 4 * np.arange(0, n + 1, stride)
-    parts = max(_TASKS, into.size >> 24) if into.size + n > 1 << 16 else 1
-    cuts = [*(np.searchsorted(work, np.arange(parts) * work[-1] // parts) * stride).tolist(), n]
-    ranges = list(zip(cuts, cuts[1:], strict=False))
+    groups = _groups(backend, graph, into) if into.uniform and rounds >= _ROUNDS_FOR_GROUPS else None
+    sweep: Callable[..., tuple[float, float]]
+    if groups:
+        sweep, rows, ranges = _sweep_groups, groups[1:], _ranges(4 * LANES, groups.hub_offsets, groups.other_offsets)
+        share, teleport = _renumbered(groups, share), _renumbered(groups, teleport) if step(teleport) else teleport
+    else:
+        sweep, rows, ranges = _sweep_rows, (into.offsets, into.columns, weights), _ranges(4, into.offsets)
+    rank, offered, following = (allocate(len(share), np.float64) for _ in range(3))
+    following[0] = 0
+    dangling, change = _start(n, share, rank, offered), np.inf
     for left in range(rounds, 0, -1):
         # With no tolerance to meet, only the last round's ranks are read.
-        vectors = (teleport, step(teleport), share, offered, rank if tolerance or left == 1 else rank[:0], following)
+        vectors = (teleport, step(teleport), share, rank if tolerance or left == 1 else rank[:0], following)
         restart = 1 - damping + damping * dangling
-        sums = backend.workers.each(_round, ranges, into.offsets, into.columns, weights, vectors, damping, restart)
+        sums = backend.workers.each(sweep, ranges, rows, offered, vectors, damping, restart)
         change, dangling = map(sum, zip(*sums, strict=True))
         offered, following = following, offered
         if change < tolerance:
-            return rank, True
-    return rank, False
+            break
+    return backend.gather(rank, groups.numbers) if groups else rank, change < tolerance
+
+
+def _sent(graph: Sparse, into: Csr, weights: Array | None = None) -> Array:
+    if weights is None and graph.ready:
+        return graph.ready.degrees()
+    return np.bincount(into.columns, weights, into.height)
 
 
 def _shares(graph: Sparse, into: Csr, weights: Array) -> Array:
     """What part of its rank each vertex offers for a unit of weight; 0 for one that has nowhere to send it."""
-    if len(weights) or not graph.ready:
-        sent = np.bincount(into.columns, weights if len(weights) else None, into.height)
-    else:
-        sent = graph.ready.degrees()
+    sent = _sent(graph, into, weights if len(weights) else None)
     return np.divide(1.0, sent, out=np.zeros(into.height), where=(sent > 0) & bool(len(weights) or into.values[0]))
 
 
+def _groups(backend: Backend, graph: Sparse, into: Csr) -> Groups | None:
+    if "groups" not in graph.facts:
+        graph.facts["groups"] = lay_out(backend.workers, into, _sent(graph, into)) or ()
+    return graph.facts["groups"] or None
+
+
+def _renumbered(groups: Groups, values: Array) -> Array:
+    moved = np.zeros(len(values) + 1)
+    moved[groups.numbers] = values
+    return moved
+
+
+def _ranges(fixed_steps: int, *offsets: Array) -> list[Range]:
+    """Each row or group takes so many steps, and one for each of its entries."""
+    count = len(offsets[0]) - 1
+    stride = max(1, count // 4096)
+    work = sum(some[::stride] for some in offsets) + fixed_steps * np.arange(0, count + 1, stride)
+    parts = max(_TASKS, work[-1] >> 24) if work[-1] > 1 << 17 else 1
+    cuts = [*(np.searchsorted(work, np.arange(parts) * work[-1] // parts) * stride).tolist(), count]
+    return list(zip(cuts, cuts[1:], strict=False))
+
+
 @kernel
-def _start(share: Array, rank: Array, offered: Array) -> float:
-    dangling, each = 0, 1 / len(share)
+def _start(n: int, share: Array, rank: Array, offered: Array) -> float:
+    """The vectors may have a slot for padding, which is no vertex."""
+    dangling, each = n - len(share), 1 / n
     for vertex in range(len(share)):
         rank[vertex], offered[vertex] = each, each * share[vertex]
         dangling += share[vertex] == 0
     return dangling * each
 
 
+@inlined
+def _settle(vertex: Any, total: float, vectors: Any, damping: float, restart: float, sums: Any) -> tuple[float, float]:
+    """Gives the vertex its new rank, and adds to the sums of change and of rank that has nowhere to go."""
+    teleport, teleport_step, share, rank, following = vectors
+    change, dangling = sums
+    value = damping * total + restart * teleport[vertex & teleport_step]
+    if len(rank):
+        change += abs(value - rank[vertex])
+        rank[vertex] = value
+    if share[vertex] == 0:
+        dangling += value
+    following[vertex] = value * share[vertex]
+    return change, dangling
+
+
 @kernel
-def _round(
-    first: int, last: int, offsets: Array, sources: Array, weights: Array, vectors: Any, damping: float, restart: float
+def _sweep_rows(
+    first: int, last: int, rows: Any, offered: Array, vectors: Any, damping: float, restart: float
 ) -> tuple[float, float]:
-    teleport, teleport_step, share, offered, rank, following = vectors
-    change = dangling = 0.0
+    (offsets, sources, weights), sums = rows, (0.0, 0.0)
     one, two, three, four, size = uint64(1), uint64(2), uint64(3), uint64(4), uint64(len(sources))
     for vertex in range(uint64(first), uint64(last)):
         total, p, end = 0.0, uint64(offsets[vertex]), uint64(offsets[vertex + one])
@@ -89,11 +137,31 @@ def _round(
             total += (offered[sources[p]] * _FIRST[mask] + offered[sources[p + one]] * _FIRST[mask + one]) + (
                 offered[sources[p + two]] * _FIRST[mask + two] + offered[sources[p + three]] * _FIRST[mask + three]
             )
-        value = damping * total + restart * teleport[vertex & teleport_step]
-        if len(rank):
-            change += abs(value - rank[vertex])
-            rank[vertex] = value
-        if share[vertex] == 0:
-            dangling += value
-        following[vertex] = value * share[vertex]
-    return change, dangling
+        sums = _settle(vertex, total, vectors, damping, restart, sums)
+    return sums
+
+
+@inlined
+def _add_lanes(totals: Any, offsets: Array, sources: Array, group: int, offered: Array) -> Any:
+    a, b, c, d = totals
+    p, end = uint64(offsets[group]), uint64(offsets[group + 1])
+    while p < end:
+        a, b = a + offered[sources[p]], b + offered[sources[p + uint64(1)]]
+        c, d = c + offered[sources[p + uint64(2)]], d + offered[sources[p + uint64(3)]]
+        p += uint64(LANES)
+    return a, b, c, d
+
+
+@kernel
+def _sweep_groups(
+    first: int, last: int, groups: Any, offered: Array, vectors: Any, damping: float, restart: float
+) -> tuple[float, float]:
+    (rows, hub_offsets, hub_sources, other_offsets, other_sources), sums = groups, (0.0, 0.0)
+    for group in range(first, last):
+        others = _add_lanes((0.0, 0.0, 0.0, 0.0), other_offsets, other_sources, group, offered)
+        totals = _add_lanes(others, hub_offsets, hub_sources, group, offered)
+        for lane in range(LANES):
+            vertex = uint64(rows[uint64(group * LANES + lane)])
+            if vertex:
+                sums = _settle(vertex, totals[lane], vectors, damping, restart, sums)
+    return sums

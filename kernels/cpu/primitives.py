@@ -149,13 +149,25 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_typed
 def load_shared(_: Any, array: Any, index: Any) -> Any:
-    """A read that sees other threads' writes, and is never hoisted out of a loop."""
+    """A read that sees other threads' writes, and is never hoisted out of a loop. It pairs with `store_shared`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        return builder.load_atomic(address, "monotonic", array.dtype.bitwidth // 8)
+        return builder.load_atomic(address, "acquire", array.dtype.bitwidth // 8)
 
     return array.dtype(array, int64), generate
+
+
+@_typed
+def store_shared(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """A thread that reads this write also sees all that its writer wrote before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store_atomic(arguments[2], address, "release", array.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.none(array, int64, array.dtype), generate
 
 
 @_typed
@@ -182,6 +194,21 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, int64), generate
+
+
+@_typed
+def copy_word(_: Any, target: Any, place: Any, source: Any, start: Any) -> Any:
+    """Copies eight bytes between arrays of bytes, at any alignment."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def word(at: int) -> Any:
+            data = context.make_array(signature.args[at])(context, builder, arguments[at]).data
+            return builder.bitcast(builder.gep(data, [arguments[at + 1]]), ir.IntType(64).as_pointer())
+
+        builder.store(builder.load(word(2), align=1), word(0), align=1)
+        return context.get_dummy_value()
+
+    return types.none(target, int64, source, int64), generate
 
 
 @_typed

@@ -37,6 +37,22 @@ def count_flops(first: int, last: int, offsets: Array, columns: Array, b_offsets
 
 
 @kernel
+def cut_rows(work: Array, enough: int, cuts: Array) -> tuple[int, int]:
+    """Ends a block of rows once it has `enough` work, and notes the next row and the work before that.
+
+    Gives the number of blocks, which is at least one, and the most work in any row.
+    """
+    count = done = begun = heaviest = 0
+    for row in range(uint64(len(work))):
+        if done - begun >= enough:
+            count, begun = count + 1, done
+            cuts[count, 0], cuts[count, 1] = row, done
+        done, heaviest = done + work[row], max(heaviest, work[row])
+    cuts[count + 1, 0], cuts[count + 1, 1] = len(work), done
+    return count + 1, heaviest
+
+
+@kernel
 def count_columns(columns: Array, counts: Array) -> None:
     for column in columns:
         counts[column] += 1

@@ -28,8 +28,11 @@ def _searches(ops: Elementwise, graph: Index, starts: Index) -> Csr:
     return ops.backend.rows(ops.moved(starts, starts.rows, graph.rows).matrix)
 
 
-def _per_vertex(graph: Index, values: Array) -> Index:
-    return Index(Sparse.of(dense_row(values)).T, graph.rows, UNIT)
+def _per_vertex(graph: Index, values: Array, vertices: Index | None = None, labels: Space | None = None) -> Index:
+    """The vector of all `vertices`, where it is at hand, saves numbering them again."""
+    full = vertices and vertices.matrix.T.ready
+    row = full.with_values(values) if full and full.size == full.width == len(values) else dense_row(values)
+    return Index(Sparse.of(row).T, graph.rows, UNIT, labels)
 
 
 def _as_keys(ops: Elementwise, positions: Array, space: Space) -> tuple[Array, Space | None]:
@@ -38,9 +41,9 @@ def _as_keys(ops: Elementwise, positions: Array, space: Space) -> tuple[Array, S
     return ops.keys_at(space, positions), None
 
 
-def _named(ops: Elementwise, graph: Index, positions: Array) -> Index:
+def _named(ops: Elementwise, graph: Index, positions: Array, vertices: Index | None = None) -> Index:
     values, labels = _as_keys(ops, positions, graph.rows)
-    return Index(Sparse.of(dense_row(values)).T, graph.rows, UNIT, labels)
+    return _per_vertex(graph, values, vertices, labels)
 
 
 def bfs(ops: Elementwise, graph: Index, starts: Index, max_hops: int) -> Index:
@@ -91,13 +94,13 @@ def pagerank(
     rank, converged = ranks(ops.backend, graph.matrix, shares, float(damping), *limits)
     if iterations is None and not converged:
         raise DataError(NO_CONVERGENCE.format(steps=MOST_ROUNDS))
-    return _per_vertex(graph, rank)
+    return _per_vertex(graph, rank, vertices)
 
 
 def wcc(ops: Elementwise, graph: Index, vertices: Index, directed: bool) -> Index:
     from gbstore.kernels.cpu.components import weak
 
-    return _named(ops, graph, weak(ops.backend, graph.matrix))
+    return _named(ops, graph, weak(ops.backend, graph.matrix), vertices)
 
 
 def scc(ops: Elementwise, graph: Index) -> Index:

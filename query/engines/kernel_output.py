@@ -55,14 +55,14 @@ def _row_keys(aligner: Aligner, space: Space, csr: Csr) -> Any:
     backend = aligner.backend
     if space.numeric:
         return to_arrow(backend.download(backend.spread(backend.upload(space.keys), csr.offsets)))
-    return space.keys.take(to_arrow(backend.download(csr.row_ids())))
+    return backend.gather_text(space.keys, csr.row_ids())
 
 
 def _keys_at(aligner: Aligner, space: Space, positions: Array) -> Any:
     backend = aligner.backend
     if space.numeric:
         return to_arrow(backend.download(aligner.keys_at(space, positions)))
-    return space.keys.take(to_arrow(backend.download(positions)))
+    return backend.gather_text(space.keys, positions)
 
 
 def _values(aligner: Aligner, values: Array, labels: Space | None, valid: Array | None = None) -> Any:

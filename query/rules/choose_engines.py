@@ -268,7 +268,7 @@ def _kernels_of(node: Node) -> Iterator[tuple[str, ...]]:
 def _startup(placement: dict[Node, str]) -> float:
     groups = {group for node, engine in placement.items() if engine == NUMBA for group in _kernels_of(node)}
     seconds = IMPORT_NUMBA if NUMBA in placement.values() and "gbstore.kernels.cpu.backend" not in sys.modules else 0.0
-    return seconds + COMPILE_KERNEL * sum(not any(map(disk_cache.is_compiled, group)) for group in groups)
+    return seconds + COMPILE_KERNEL * sum(not disk_cache.any_compiled(group) for group in groups)
 
 
 def _index_loads(session: Session, placement: dict[Node, str], estimate: Estimator) -> float:

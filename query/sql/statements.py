@@ -1,7 +1,7 @@
 """Runs a script, a statement at a time. Whatever is not gbstore's goes to DuckDB as it was typed."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from gbstore.errors import Error, NotSupportedError, ProgrammingError
@@ -24,11 +24,14 @@ _DATA_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
 # DuckDB binds these later, without gbstore.
 _STORED_SQL = ("view", "macro", "function", "trigger")
 _MODIFIERS = ("or", "replace", "temp", "temporary", "recursive")
+# Programs repeat their short statements, which run in little more time than cutting them up takes.
+_SHORT = 2000
+_short_script = lru_cache(maxsize=256)(Script)
 
 
 def statements_of(runner: Runner, text: str, parameters: Any) -> list[Callable[[], Answer]]:
     """Each statement of a script, ready to run."""
-    script = Script(text)
+    script = _short_script(text) if len(text) < _SHORT else Script(text)
     values = script.bind_parameters(parameters)
     return [partial(_run_with, runner, span, values) for span in script.statements()]
 
