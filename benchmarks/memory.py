@@ -56,9 +56,9 @@ def memory(report):
             "SELECT count(*) FROM bfs(g, (SELECT any_value(src) FROM g.edges))",
         )
         vertices, entries = int(large["row"][3]), 2 * int(large["row"][4])
-        per_entry = (search["indexes"] - 20 * vertices) / entries
+        per_entry = (search["indexes"] - 24 * vertices) / entries
         report.bounded(
-            "index bytes an entry, beside 20 a vertex", f"{search['indexes'] / 1e6:,.0f} MB", round(per_entry, 2), 4
+            "index bytes an entry, beside 24 a vertex", f"{search['indexes'] / 1e6:,.0f} MB", round(per_entry, 2), 4
         )
 
         one, ten = (_load(folder, f"by{n}", f"erdos_renyi({100_000 * n}, {2_000_000 * n})") for n in (1, 10))

@@ -105,13 +105,13 @@ def _plain_lookup(report, folder):
         db.sql(table)
         plain.execute(table)
         lookups = {
-            "gbstore": lambda: [db.sql(sql, [n]).to_arrow() for n in range(200)],
-            "DuckDB": lambda: [plain.sql(sql, params=[n]).to_arrow_table() for n in range(200)],
+            "gbstore": lambda: [db.sql(sql, [n]).to_arrow() for n in range(50)],
+            "DuckDB": lambda: [plain.sql(sql, params=[n]).to_arrow_table() for n in range(50)],
         }
         names = set()
-        times = race(lookups, 8, lambda name, tables: names.add(tables[7][0][0].as_py()))
+        times = race(lookups, 20, lambda name, tables: names.add(tables[7][0][0].as_py()))
     assert names == {"n7"}
-    report.against_peers("a lookup in an ordinary table", {name: t / 200 for name, t in times.items()}, 0.7)
+    report.against_peers("a lookup in an ordinary table", {name: t / 50 for name, t in times.items()}, 0.7)
 
 
 def _small_writes(report, path, sample, load):

@@ -10,7 +10,16 @@ def once(work):
     return time.perf_counter() - started, result
 
 
-def race(contestants, rounds=5, check=None, budget=10):
+def _turn(work):
+    """Runs in a row, since the first finds the caches filled and the cores held by whoever went before."""
+    gc.collect()
+    times = [once(work)[0]]
+    while len(times) < 3 and times[-1] < 1.5:
+        times.append(once(work)[0])
+    return min(times)
+
+
+def race(contestants, rounds=5, check=None, budget=20):
     """The best time of each, after one run that is not timed. They take turns, so that noise falls on all alike.
 
     `check` gets each one's first result. One that is over ten times slower than the best is not run again.
@@ -25,8 +34,7 @@ def race(contestants, rounds=5, check=None, budget=10):
     for _ in range(rounds):
         for name, work in contestants.items():
             if best.get(name, 0) <= 10 * min(best.values(), default=0):
-                gc.collect()
-                best[name] = min(once(work)[0], best.get(name, float("inf")))
+                best[name] = min(_turn(work), best.get(name, float("inf")))
         if time.perf_counter() - started > budget:
             break
     return best

@@ -17,6 +17,8 @@ Array = Any
 
 _DTYPES = {types.BOOLEAN: np.bool_, types.REAL: np.float64, types.COMPLEX: np.complex128}
 _POOLED_BYTES = 1 << 16
+_ARROW_TYPES = {np.dtype(code): pa.from_numpy_dtype(np.dtype(code)) for code in "?bhiqBHIQefd"}
+_NUMPY_TYPES = {type.id: np.dtype(dtype.name) for dtype, type in _ARROW_TYPES.items()}
 
 
 def dtype_of(type: str) -> Any:
@@ -50,9 +52,9 @@ def to_numpy(column: Any) -> Array:
     if pa.types.is_boolean(column.type):
         parts = [_unpack(chunk) for chunk in chunks if len(chunk)]
         return np.concatenate([np.empty(0, np.bool_), *parts])
-    dtype = np.dtype(str(column.type))
+    dtype = _NUMPY_TYPES[column.type.id]
     parts = [np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in chunks if len(c)]
-    return np.concatenate([np.empty(0, dtype), *parts])
+    return np.concatenate(parts) if parts else np.empty(0, dtype)
 
 
 def _unpack(chunk: Any) -> Array:
@@ -68,7 +70,7 @@ def to_arrow(array: Array, valid: Array | None = None) -> Any:
         parts = [to_arrow(array.real), to_arrow(array.imag)]
         return pa.Array.from_buffers(type, len(array), [validity], children=parts)
     data = np.packbits(array, bitorder="little") if array.dtype == np.bool_ else np.ascontiguousarray(array)
-    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [validity, pa.py_buffer(data)])
+    return pa.Array.from_buffers(_ARROW_TYPES[array.dtype], len(array), [validity, pa.py_buffer(data)])
 
 
 def text_to_arrow(strings: list[str]) -> Any:

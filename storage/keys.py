@@ -117,7 +117,7 @@ def _distinct_integers(keys: Array) -> Array:
         present[keys] = True
         return np.flatnonzero(present) + low
     keys.sort()
-    return keys[np.append(True, keys[1:] != keys[:-1])] if len(keys) else keys
+    return keys[np.append(True, keys[1:] != keys[:-1])] if len(keys) > 1 else keys
 
 
 def positions(session: Session, space: Space, column: Any) -> Array:
@@ -142,7 +142,7 @@ def positions(session: Session, space: Space, column: Any) -> Array:
 def _integer_positions(space: Space, column: Any) -> Array | None:
     """None where a hash table would be faster."""
     wanted, keys = to_numpy(column), space.keys
-    if space.contiguous or _is_compact(keys[[0, -1]], len(wanted)):
+    if len(wanted) > _FEW and (space.contiguous or _is_compact(keys[[0, -1]], len(wanted))):
         outside = (wanted < keys[0]) | (wanted > keys[-1])
         wanted -= keys[0]
         if space.contiguous:
@@ -154,8 +154,9 @@ def _integer_positions(space: Space, column: Any) -> Array | None:
         return lookup[wanted]
     if len(wanted) > 1 << 20:
         return None
-    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[found] == wanted, found, -1).astype(np.int32)
+    found = keys.searchsorted(wanted).astype(np.int32)
+    found[keys.take(found, mode="clip") != wanted] = -1
+    return found
 
 
 def _bisect(space: Space, key: str) -> int:

@@ -1,19 +1,23 @@
 """Breadth-first search: direction-optimising from one set of sources, bit-parallel from many."""
 
+from typing import Any
+
 import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate, filled
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.cpu.bfs_narrow import narrow_levels
-from gbstore.kernels.cpu.jit import kernel
+from gbstore.kernels.cpu.jit import inlined, kernel
 from gbstore.kernels.cpu.primitives import lowest_bit, prefetch, span, uint64
 from gbstore.kernels.csr import Csr, offsets_of, stack
 from gbstore.kernels.matrix import Sparse
+from gbstore.kernels.workers import Workers
 
 # Pull wins once the frontier's edges outnumber a fifteenth of those not yet seen (Beamer, 2012).
 _PULL_SHARE = 15
-_SAMPLED = 1 << 12
 _NARROW_EDGES = 1 << 15
+_LOOKED_AT = 8
+_RUN = 64
 
 
 def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Array:
@@ -21,40 +25,39 @@ def levels(backend: Backend, graph: Sparse, sources: Array, max_hops: int) -> Ar
     out = backend.rows(graph)
     level = filled(n, -1, np.int32)
     level[sources] = 0
-    frontier, depth, unseen = sources, 0, out.size
+    # After a wide step the frontier is only marked by its level, since the next may need no list.
+    frontier: Array | None = sources
+    depth, edges, unseen = 0, int((out.offsets[sources + 1] - out.offsets[sources]).sum()), out.size
     # A wide step scans every vertex, so it must have edges enough to pay for that.
     wide = max(_NARROW_EDGES, n // 4)
-    while len(frontier) and depth < max_hops:
+    while edges and depth < max_hops:
         workers.check()
-        # The count only steers the search, so a sample of a large frontier will do.
-        stride = len(frontier) // _SAMPLED + 1
-        edges = stride * _count_edges(out.offsets, frontier[::stride].copy())
+        pulls = edges >= wide and edges * _PULL_SHARE > unseen and graph.T.rows_pay(edges)
+        if frontier is None and not pulls:
+            frontier = np.flatnonzero(level == depth).astype(np.uint32)
         if edges < wide:
-            frontier, depth, spent = narrow_levels(workers, out, level, frontier, edges, depth, max_hops, wide)
+            frontier, edges, depth, spent = narrow_levels(workers, out, level, frontier, edges, depth, max_hops, wide)
             unseen -= spent
             continue
         depth += 1
         unseen -= edges
-        ranges = workers.split(n)
-        found = allocate(n, np.uint32)
-        if edges * _PULL_SHARE > unseen and graph.T.rows_pay(edges):
-            into = backend.rows(graph.T)
-            seen = np.packbits(level >= 0, bitorder="little")
-            counts = workers.each(_pull, ranges, into.offsets, into.columns, seen, level, depth, found)
+        if pulls:
+            into, seen = backend.rows(graph.T), np.packbits(level >= 0, bitorder="little")
+            rows = into.offsets, into.columns, _likely_parents(workers, graph, into)
+            workers.each(_pull, workers.split(n), rows, seen, level, depth, allocate(n, np.uint32))
         else:
+            assert frontier is not None
             work = offsets_of(out.offsets[frontier + 1] - out.offsets[frontier])
             workers.each(_push, workers.balance(work), out.offsets, out.columns, frontier, level, depth)
-            counts = workers.each(_collect, ranges, level, depth, found)
-        parts = [found[first : first + count] for (first, _), count in zip(ranges, counts, strict=True)]
-        frontier = np.concatenate(parts, out=allocate(sum(counts), np.uint32))
+        frontier, edges = None, _edges_at(out.offsets, level, depth)
     return level
 
 
 @kernel
-def _count_edges(offsets: Array, vertices: Array) -> int:
+def _edges_at(offsets: Array, level: Array, depth: int) -> int:
     total = 0
-    for vertex in vertices:
-        total += offsets[uint64(vertex) + uint64(1)] - offsets[vertex]
+    for vertex in range(uint64(len(level))):
+        total += (offsets[vertex + uint64(1)] - offsets[vertex]) * (level[vertex] == depth)
     return total
 
 
@@ -67,54 +70,85 @@ def _push(first: int, last: int, offsets: Array, columns: Array, frontier: Array
                 level[columns[p]] = depth
 
 
-@kernel
-def _collect(first: int, last: int, level: Array, depth: int, found: Array) -> int:
-    count = 0
-    for vertex in range(uint64(first), uint64(last)):
-        found[uint64(first + count)] = vertex
-        count += level[vertex] == depth
-    return count
+def _likely_parents(workers: Workers, graph: Sparse, into: Csr) -> Array:
+    """For each vertex, a busy one that leads to it. Trying that first spares most a cache miss on their row."""
+    if "likely parents" not in graph.facts:
+        likely = np.empty(into.height, np.uint32)
+        workers.each(_busiest, workers.split(into.height), into.offsets, into.columns, graph.either.offsets, likely)
+        graph.facts["likely parents"] = (likely,)
+    return graph.facts["likely parents"][0]
 
 
 @kernel
-def _pull(
-    first: int, last: int, offsets: Array, rows: Array, seen: Array, level: Array, depth: int, found: Array
-) -> int:
+def _busiest(first: int, last: int, offsets: Array, rows: Array, out_offsets: Array, likely: Array) -> None:
+    """Of the first few in each row. An empty row gives the vertex itself."""
+    for vertex in range(first, last):
+        best = vertex
+        for p in range(offsets[vertex], min(offsets[vertex] + _LOOKED_AT, offsets[vertex + 1])):
+            source = rows[uint64(p)]
+            best = max(best, min(out_offsets[source + 1] - out_offsets[source], 1 << 30) << 32 | source)
+        likely[vertex] = best
+
+
+@kernel
+def _pull(first: int, last: int, into: Any, seen: Array, level: Array, depth: int, waiting: Array) -> None:
     """Any seen neighbour of an unseen vertex is in the frontier, so one bitmap serves as both."""
-    candidates = 0
+    (offsets, rows, likely), end = into, uint64(first)
     for vertex in range(uint64(first), uint64(last)):
-        found[uint64(first + candidates)] = vertex
-        candidates += (level[vertex] < 0) & (offsets[vertex + uint64(1)] > offsets[vertex])
-    count, end = 0, uint64(first + candidates)
+        if level[vertex] < 0:
+            if _is_set(seen, likely[vertex]):
+                level[vertex] = depth
+            else:
+                waiting[end] = vertex
+                end += uint64(1)
     for position in range(uint64(first), end):
         if position + uint64(16) < end:
-            prefetch(rows, offsets[found[position + uint64(16)]])
-        candidate = found[position]
-        for p in span(offsets, candidate):
-            if seen[rows[p] >> 3] >> (rows[p] & 7) & 1:
-                level[candidate], found[uint64(first + count)] = depth, candidate
-                count += 1
+            prefetch(rows, offsets[waiting[position + uint64(16)]])
+        for p in span(offsets, waiting[position]):
+            if _is_set(seen, rows[p]):
+                level[waiting[position]] = depth
                 break
-    return count
+
+
+@inlined
+def _is_set(bits: Array, number: Any) -> Any:
+    return bits[uint64(number >> 3)] >> (number & 7) & 1
 
 
 def reached(backend: Backend, level: Array) -> Csr:
     """The levels as a row with an entry for each reached vertex."""
     ranges = backend.workers.split(len(level))
-    starts = offsets_of(np.array([np.count_nonzero(level[first:last] >= 0) for first, last in ranges]))
+    starts = offsets_of(np.array([_count_reached(*bounds, level) for bounds in ranges]))
     columns, values = allocate(int(starts[-1]), np.uint32), allocate(int(starts[-1]), np.int64)
-    tasks = [(*bounds, int(starts[part]), int(starts[part + 1])) for part, bounds in enumerate(ranges)]
+    tasks = [(*bounds, int(starts[part])) for part, bounds in enumerate(ranges)]
     backend.workers.map(lambda task: _compact(*task, level, columns, values), tasks)
     return Csr(len(level), starts[[0, -1]], columns, values)
 
 
 @kernel
-def _compact(first: int, last: int, place: int, end: int, level: Array, columns: Array, values: Array) -> None:
+def _count_reached(first: int, last: int, level: Array) -> int:
+    count = 0
     for vertex in range(uint64(first), uint64(last)):
-        if place == end:
-            break
-        columns[uint64(place)], values[uint64(place)] = vertex, level[vertex]
-        place += level[vertex] >= 0
+        count += level[vertex] >= 0
+    return count
+
+
+@kernel
+def _compact(first: int, last: int, place: int, level: Array, columns: Array, values: Array) -> None:
+    """A search tends to reach nearly all vertices or nearly none, so most runs are copied whole or skipped."""
+    for start in range(first, last, _RUN):
+        size = min(_RUN, last - start)
+        count = _count_reached(start, start + size, level)
+        if count == size:
+            for step in range(size):
+                columns[uint64(place + step)], values[uint64(place + step)] = start + step, level[uint64(start + step)]
+            place += size
+            continue
+        vertex, end = uint64(start), place + count
+        while place < end:
+            columns[uint64(place)], values[uint64(place)] = vertex, level[vertex]
+            place += level[vertex] >= 0
+            vertex += uint64(1)
 
 
 def levels_from_each(backend: Backend, graph: Sparse, starts: Csr, max_hops: int) -> Csr:

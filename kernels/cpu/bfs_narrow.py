@@ -24,6 +24,7 @@ _TEAM_EDGES = 1 << 9
 _EDGES_BEFORE_CHANGE = 1 << 14
 _EDGES_BETWEEN_CHECKS = 1 << 25
 _SPINS = 1 << 14
+_SAMPLES, _LONGEST_STRIDE = 16, 64
 
 # A share's row of the board: the last levels claimed and done, and a report for odd and for even levels.
 _CLAIMED, _DONE, _REPORTS, _ROW = 0, 1, 2, 16
@@ -33,10 +34,11 @@ _ENDED = 1 << 40
 
 def narrow_levels(
     workers: Workers, out: Csr, level: Array, frontier: Array, edges: int, depth: int, max_hops: int, wide: int
-) -> tuple[Array, int, int]:
+) -> tuple[Array, int, int, int]:
     """Goes on from a frontier with so many edges, at most until one has `wide`.
 
-    Gives the last frontier, its depth, and about how many edges were read.
+    Gives the last frontier, its edges and its depth, and the edges read on the way. Edges are counted by
+    samples, since they only steer the search, but only an empty frontier has none.
     """
     largest = min(workers.available, CORES, _LARGEST_TEAM)
     team = largest if edges >= _TEAM_EDGES else 1
@@ -62,7 +64,7 @@ def narrow_levels(
     depth = int(board[0, _DONE]) - _ENDED
     reports = board[:, _report(depth) :]
     found = [queue[:count] for queue, count in zip(queues[depth & 1], reports[:, _FOUND], strict=True)]
-    return np.concatenate(found), depth, int(reports[:, _SPENT].sum())
+    return np.concatenate(found), int(reports[:, _EDGES].sum()), depth, int(reports[:, _SPENT].sum())
 
 
 @kernel
@@ -111,7 +113,7 @@ def _take_share(
         vertices = queues[depth & 1, source][max(first, 0) : max(min(last, count), 0)]
         found = _expand(offsets, columns, level, vertices, depth + 1, following, found)
         first, last = first - count, last - count
-    stride, ahead = found // 16 + 1, 0
+    stride, ahead = min(found // _SAMPLES + 1, _LONGEST_STRIDE), min(found, 1)
     for sample in range(0, found, stride):
         ahead += stride * (offsets[following[sample] + 1] - offsets[following[sample]])
     report = share * _ROW + _report(depth + 1)
