@@ -17,6 +17,7 @@ from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, V
 from gbstore.storage.create import summary
 from gbstore.storage.formats.records import records_of
 from gbstore.storage.sql import fold
+from gbstore.storage.views import view_sql
 
 
 class Graph:
@@ -230,7 +231,7 @@ def _incidence_graph(networkx: Any, session: Any, stored: StoredObject, vertices
     graph.add_nodes_from((("vertex", vertex.pop("vertex")), vertex) for vertex in vertices)
     graph.add_nodes_from((("edge", edge.pop("edge")), edge) for edge in edges)
     for role in (E_OUT, E_IN):
-        for incidence in records_of(session, stored.sql(session, role)):
+        for incidence in records_of(session, view_sql(session, stored, role)):
             vertex, edge = ("vertex", incidence.pop("j")), ("edge", incidence.pop("i"))
             data = {"weight": incidence.pop("v", None), **incidence}
             graph.add_edges_from([(vertex, edge, data) if role == E_OUT else (edge, vertex, data)])

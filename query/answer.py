@@ -35,13 +35,13 @@ class Answer:
         if self.rows is not None:
             return self.rows[start : start + count]
         columns = (
-            _python(column.slice(start, count), type)
+            python_values(column.slice(start, count), type)
             for column, type in zip(self.arrow.columns, self.types, strict=True)
         )
         return list(zip(*columns, strict=True))
 
 
-def _python(column: Any, type: str) -> list[Any]:
+def python_values(column: Any, type: str) -> list[Any]:
     if type in (types.INTEGER, types.REAL, "INTEGER") and not column.null_count and len(column) > 64:
         return to_numpy(column).tolist()  # type: ignore[no-any-return]
     if type == "HUGEINT":

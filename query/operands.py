@@ -27,6 +27,7 @@ from gbstore.storage.session import Session
 from gbstore.storage.sources import Source, shared_key_type
 from gbstore.storage.sql import Column, as_key, find, quote
 from gbstore.storage.triples import edge_property, triples_of
+from gbstore.storage.views import view_sql
 
 # What an argument can stand for. A Source is a file or a registered object, which may know its shape.
 Bound = Plan | Table | StoredObject | Source
@@ -56,7 +57,7 @@ def stored_matrix(session: Session, stored: StoredObject, part: str = ENTRIES) -
     if part == ADJACENCY:
         return stored_graph(session, stored).adjacency("plus", None)
     if part in stored.parts or stored.external:
-        table, label = table_named(session, stored.sql(session, part)), stored.label(part)
+        table, label = table_named(session, view_sql(session, stored, part)), stored.label(part)
         if stored.external:
             table = External(table.parts, table.columns, bare=True, owner=stored)
         scan = Scan(table, table.columns[0], table.columns[1], table.columns[2], label)

@@ -9,6 +9,7 @@ from gbstore.storage.catalog import HYPERGRAPH, StoredObject, Table
 from gbstore.storage.session import Session
 from gbstore.storage.sources import Field, Source, shared_key_type
 from gbstore.storage.sql import Column, as_key, as_value, text_literal
+from gbstore.storage.views import create_views
 
 Place = tuple[str, str]
 
@@ -70,7 +71,7 @@ class Conformer:
             if is_value and objects.default_value(type):
                 self.session.run(f"{alter} SET DEFAULT {objects.default_value(type)}")
         self.stored, self.retyped = replace(self.stored, _columns={}), True
-        objects.create_views(self.session, self.stored)
+        create_views(self.session, self.stored)
 
     def _key(self, table: Table, source: Source, name: str, key: Field) -> Field:
         type = self._type(table.role, name)

@@ -12,6 +12,7 @@ from gbstore.storage.repair import add_missing, first_repeat
 from gbstore.storage.session import Session
 from gbstore.storage.sources import USUAL_NAMES, Field, Source, shared_key_type, unnamed_weight
 from gbstore.storage.sql import Column, as_key
+from gbstore.storage.views import create_views
 
 OPTIONS = ("src", "dst", "weight", "edge", "directed", "vertices", "key")
 NUMBERED = Field("edge", types.INTEGER, "row_number() OVER ()")
@@ -72,7 +73,7 @@ def read_weight(session: Session, source: Source, column: Column | None, name: s
 
 
 def finish(session: Session, stored: StoredObject) -> StoredObject:
-    objects.create_views(session, stored)
+    create_views(session, stored)
     objects.create_triggers(session, stored)
     indexes.rebuild(session, stored)
     return stored

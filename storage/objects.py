@@ -2,19 +2,14 @@
 
 import json
 import secrets
-from functools import partial
 from typing import Any
 
 from gbstore.algebra import types
-from gbstore.algebra.expressions import Variable, cast
-from gbstore.algebra.operators import monoid
-from gbstore.algebra.render import aggregate_sql, to_sql
 from gbstore.errors import ProgrammingError
 from gbstore.storage import index_file
-from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, EVENTS, GRAPH, StoredObject, new_stamp
+from gbstore.storage.catalog import EVENTS, GRAPH, StoredObject, new_stamp
 from gbstore.storage.session import SCHEMA, Session
-from gbstore.storage.sql import Column, fail, fold, quote, text_literal
-from gbstore.storage.triples import mirror
+from gbstore.storage.sql import Column, fold, quote, text_literal
 
 _RESERVED_SCHEMAS = (SCHEMA, "information_schema", "pg_catalog")
 
@@ -72,55 +67,6 @@ def create_triggers(session: Session, stored: StoredObject) -> None:
         for event in EVENTS:
             name, target = stored.trigger(table.role, event), stored.sql(session, table.role)
             session.run(f"CREATE OR REPLACE TRIGGER {name} AFTER {event} ON {target} FOR EACH STATEMENT {restamp}")
-
-
-def create_views(session: Session, stored: StoredObject) -> None:
-    """The views name their tables without a schema, so they hold whatever the file is called."""
-    if not stored.is_graph:
-        return
-    views = {ADJACENCY: adjacency_query(session, stored), **_class_views(session, stored)}
-    if stored.kind == GRAPH:
-        views[E_OUT] = "SELECT edge AS i, src AS j, CAST(1 AS BIGINT) AS v FROM edges"
-        views[E_IN] = "SELECT edge AS i, dst AS j, weight AS v FROM edges"
-    for role, query in views.items():
-        session.run(f"CREATE OR REPLACE VIEW {stored.sql(session, role)} AS {query}")
-
-
-def adjacency_query(session: Session, stored: StoredObject, for_export: bool = False) -> str:
-    """E_outᵀ +.× E_in. A sum over a NULL weight is an error, or NULL in an export."""
-
-    def table(role: str) -> str:
-        return stored.sql(session, role) if for_export else role
-
-    holder = stored.tables[-1]
-    type = types.value_type(session.describe(f"SELECT {holder.value} FROM {stored.sql(session, holder.role)}")[0].type)
-    if stored.kind == GRAPH:
-        terms = f"SELECT src AS i, dst AS j, weight AS v FROM {table(EDGES)}"
-        terms = terms if stored.directed else mirror(terms)
-    else:
-        term = Variable(type, "x") * Variable(type, "y")
-        joined = f"{table(E_OUT)} tails JOIN {table(E_IN)} heads ON tails.i = heads.i"
-        terms = (
-            f"SELECT tails.j AS i, heads.j AS j, {to_sql(term, {'x': 'tails.v', 'y': 'heads.v'})} AS v FROM {joined}"
-        )
-        type = term.type
-    plus = monoid("plus", type)
-    total = aggregate_sql(plus, to_sql(cast(Variable(type, "v"), plus.type), {"v": "v"}))
-    missing = "NULL" if for_export else fail(f"{stored.label(ADJACENCY)}: a weight at ({{}}, {{}}) is NULL", "i", "j")
-    return (
-        f"SELECT i, j, CASE WHEN count(v) < count(*) THEN {missing} ELSE {total} END AS v FROM ({terms}) GROUP BY i, j"
-    )
-
-
-def _class_views(session: Session, stored: StoredObject) -> dict[str, str]:
-    views: dict[str, str] = {}
-    for view, name in stored.parts.items():
-        # The type is text from the file, so DuckDB's type parser reads it before it enters a statement.
-        type = session.guard(partial(session.connection.sqltype, stored.options["part_types"][view]))
-        mine = f"starts_with(j, {text_literal(name + ':')})"
-        key = f"CASE WHEN {mine} THEN CAST(j[{len(name) + 2}:] AS {type}) END"
-        views[view] = f"SELECT i, {key} AS j, v FROM {quote(E_IN if views else E_OUT)} WHERE {mine}"
-    return views
 
 
 def is_gone(session: Session, stored: StoredObject) -> bool:

@@ -4,13 +4,14 @@ from gbstore.algebra import types
 from gbstore.storage import indexes, objects
 from gbstore.storage.catalog import EDGES, GRAPH, StoredObject, Table, update_object
 from gbstore.storage.session import Session
+from gbstore.storage.views import create_views
 
 
 def repair(session: Session, stored: StoredObject) -> None:
     """Adds what is missing and removes nothing. With a repeated or NULL key, the object stays unverified."""
     objects.create_triggers(session, stored)
     update_object(session, stored, stamp="CAST(uuid() AS VARCHAR)")
-    objects.create_views(session, stored)
+    create_views(session, stored)
     if stored.kind == GRAPH:
         _number_edges(session, stored)
     for table in stored.tables:

@@ -268,3 +268,31 @@ def test_other_objects_beside_a_graph_named_like_the_file(path):
         db.sql("CREATE GRAPH store FROM g; CREATE OR REPLACE GRAPH g FROM store; CREATE OR REPLACE GRAPH store FROM g")
         db.sql("CREATE VIEW links AS FROM store.edges; CREATE OR REPLACE MATRIX m FROM links; DROP GRAPH g")
         assert one(db, "FROM reduce(m)") == 12
+
+
+@pytest.mark.parametrize("name", ["g", "store"])
+@pytest.mark.parametrize("shadow_first", [True, False])
+def test_temporary_tables_never_stand_in_for_a_graphs_own(tmp_path, name, shadow_first):
+    shadows = """CREATE TEMP TABLE edges AS SELECT 9 AS edge, 9 AS src, 9 AS dst, 9 AS weight;
+        CREATE TEMP VIEW e_out AS SELECT 1 AS i, 'a:9' AS j, 9 AS v"""
+    graphs = f"""CREATE GRAPH {name} FROM (VALUES (1, 2, 5));
+        CREATE HYPERGRAPH h FROM (SELECT 1 AS a, 2 AS b) WITH (parts = ['a', 'b'])"""
+    expected = {
+        f"FROM {name}.adjacency": [(1, 2, 5)],
+        f"SELECT e_in.j, o.j FROM {name}.e_in JOIN {name}.e_out o USING (i)": [(2, 1)],
+        "FROM h.adjacency": [("a:1", "b:2", 1)],
+        "FROM transpose(h.a)": [(1, 1, 1)],
+    }
+    with gbstore.connect(tmp_path / "store.db") as db:
+        db.sql(f"{shadows}; {graphs}" if shadow_first else f"{graphs}; {shadows}")
+        assert {sql: db.sql(sql).fetchall() for sql in expected} == expected
+        db.sql(f"COPY {name} TO '{tmp_path}/g.hif.json'; COPY {name} TO '{tmp_path}/g.mtx'")
+        assert db.sql(f"SELECT v FROM matrix('{tmp_path}/g.mtx')").fetchall() == [(5,)]
+        assert "9" not in (tmp_path / "g.hif.json").read_text()
+    (tmp_path / "store.db").rename(tmp_path / "moved.db")
+    with duckdb.connect(tmp_path / "moved.db") as plain:
+        assert plain.sql(f"FROM {name}.adjacency").fetchall() == [(1, 2, 5)]
+        plain.execute(shadows)
+        for view in (f"{name}.adjacency", f"{name}.e_out", "h.adjacency", "h.a"):
+            with pytest.raises(duckdb.Error, match="not found"):
+                plain.sql(f"FROM {view}").fetchall()

@@ -211,3 +211,18 @@ def test_limits(stocked, engine):
     for sql in (nested(51), nested(5000), " UNION ALL ".join(["FROM diag(x)"] * 2001)):
         with pytest.raises(gbstore.ProgrammingError, match="at most"):
             stocked.sql(sql)
+
+
+def test_a_subquery_of_keys_runs_once(db):
+    db.sql("CREATE MATRIX A FROM (VALUES (1, 1, 10))")
+    queries = (
+        "FROM extract(A, rows := (SELECT nextval('n')))",
+        "WITH r AS (SELECT nextval('n')) FROM extract(A, rows := r)",
+    )
+    for query in queries:
+        # DuckDB itself draws a number as it binds, so the count is compared with that of the bare call.
+        drawn = [
+            db.sql(f"CREATE OR REPLACE SEQUENCE n; {query} {where}; SELECT nextval('n')").fetchone()
+            for where in ("", "WHERE v < 99")
+        ]
+        assert drawn[0] == drawn[1]

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gbstore.errors import ProgrammingError
+from gbstore.query.answer import python_values
 from gbstore.query.sql.tokens import NUMBER, PARAMETER, STRING, Span
 from gbstore.storage.session import Session
 
@@ -13,6 +14,9 @@ _WORDS = {"true": True, "false": False, "null": None}
 def literal(span: Span, parameters: dict[str, Any]) -> Any:
     token = span.at(0)
     if span.key() == "[" and span.past(0) == len(span):
+        tokens = list(span.inside())
+        if all(t.key == "," for t in tokens[1::2]) and all(t.kind == NUMBER and t.text.isdigit() for t in tokens[::2]):
+            return [int(token.text) for token in tokens[::2]]
         items = [literal(item, parameters) for item in span.inside().split()]
         return NOT_LITERAL if any(item is NOT_LITERAL for item in items) else items
     if len(span) == 2 and span.key() == "-" and span.at(1).kind == NUMBER:
@@ -39,4 +43,8 @@ def evaluate(session: Session, span: Span, sql: str) -> Any:
         if "Referenced" in cause:
             cause = "text goes in single quotes, and a call cannot read a column of the query around it"
         raise span.error(f"{span.label} is not a constant: {cause}") from None
+    # A long list of keys comes out of Arrow many times sooner.
+    if str(relation.types[0]) in ("BIGINT[]", "INTEGER[]", "VARCHAR[]"):
+        keys = session.guard(relation.to_arrow_table)[0][0].values
+        return None if keys is None else python_values(keys, str(relation.types[0])[:-2])
     return session.guard(relation.fetchall)[0][0]

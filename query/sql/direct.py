@@ -4,14 +4,13 @@ from gbstore.query import operands
 from gbstore.query.plan.nodes import Output, Table
 from gbstore.query.rules.push_where import push_where
 from gbstore.query.sql.conditions import CLAUSES, conditions_on
-from gbstore.query.sql.ctes import parse_with
 from gbstore.query.sql.tokens import WORD, Span
 from gbstore.query.sql.translator import Translator
 
 
 def direct_query(translator: Translator, span: Span) -> tuple[Table, list[str] | None] | None:
     """The call's result, and the columns to keep of it, or None for all."""
-    ctes, position = parse_with(span, ())
+    ctes, position = translator.ctes(span, ())
     span = span.cut(position)
     from_at = span.find("from")
     rest = span.cut(from_at + 1)

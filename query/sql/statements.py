@@ -12,9 +12,10 @@ from gbstore.query.runner import Runner
 from gbstore.query.sql import definitions, exports, guards, settings
 from gbstore.query.sql.ctes import parse_with
 from gbstore.query.sql.direct import direct_query
+from gbstore.query.sql.holes import may_hold_calls
 from gbstore.query.sql.places import relocated, with_hint
 from gbstore.query.sql.tokens import Script, Span
-from gbstore.query.sql.translator import Translator, may_hold_calls
+from gbstore.query.sql.translator import Translator
 from gbstore.query.sql.writes import Write, find_target
 from gbstore.storage.sql import quote
 

@@ -1,54 +1,26 @@
-"""Finds the calls in a piece of SQL, binds them, and leaves holes for their results."""
+"""Binds the pieces of a statement: its calls, their operands and constants, and the SQL around them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
 from gbstore.query import operands
 from gbstore.query.binder import CALLS, UnknownName
 from gbstore.query.operands import Bound
-from gbstore.query.plan.nodes import Output, Plan, Query, Table
-from gbstore.query.rules.push_where import push_where
+from gbstore.query.plan.nodes import Plan, Query, Table
 from gbstore.query.runner import Runner
 from gbstore.query.sql import constants
-from gbstore.query.sql.conditions import CLAUSES, conditions_on
+from gbstore.query.sql.conditions import CLAUSES
 from gbstore.query.sql.ctes import Cte, Scope, is_volatile, lookup, parse_with
+from gbstore.query.sql.holes import Holes, Parts
 from gbstore.query.sql.places import relocated
-from gbstore.query.sql.plain_products import recognise_product
 from gbstore.query.sql.tokens import PARAMETER, QUOTED, STRING, WORD, Span
 from gbstore.storage import formats, indexes
 from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, ENTRIES, GRAPH, StoredObject
 from gbstore.storage.sql import fold, quote
-
-Parts = tuple[str | Table, ...]
-_JOIN_WORDS = ("join", "inner", "left", "right", "full", "cross", "natural", "semi", "anti", "asof", "positional")
-_NO_ALIAS = {*CLAUSES, *_JOIN_WORDS, "on", "using", "tablesample", "pivot", "unpivot", "with", "to", "from"}
-_SYSTEM_CATALOGS = ("temp", "system")
-
-
-@dataclass
-class _Edits:
-    """What a walk over a span has found."""
-
-    # The first token, the token after the last, and what stands in their place.
-    changes: list[tuple[int, int, Parts]] = field(default_factory=list)
-    mentioned: dict[Cte, None] = field(default_factory=dict)
-
-
-def may_hold_calls(span: Span, database: str) -> bool:
-    """A quick test that lets ordinary SQL go straight to DuckDB."""
-    tokens, clashing = list(span), (fold(database), *_SYSTEM_CATALOGS)
-    for token, following in zip(tokens, tokens[1:], strict=False):
-        if following.key == "(" and token.text.lower() in CALLS:
-            return True
-        if token.key == "." and following.text.lower() == ADJACENCY:
-            return True
-        if following.key == "." and fold(token.text) in clashing:
-            return True
-    return {"join", "group"} <= {token.key for token in tokens}
 
 
 class Translator:
@@ -60,6 +32,9 @@ class Translator:
         self.binder = runner.binder()
         # The kind of thing that the SQL is stored in, for DuckDB to bind later without gbstore.
         self.stored_as: str | None = None
+        # Binding may run a subquery, so what one reading of the statement has bound is kept for the next.
+        self._ctes: dict[tuple[Span, Scope], tuple[list[Cte], int]] = {}
+        self._calls: dict[tuple[Span, Scope], Plan | Table] = {}
 
     @property
     def optimises(self) -> bool:
@@ -71,32 +46,24 @@ class Translator:
 
     def joined(self, pieces: Sequence[str | Span], scope: Scope) -> Parts:
         """Our text and the user's as one query, with the definitions that it uses."""
-        found, before = _Edits(), ""
+        mentioned, before = set[Cte](), ""
         parts: list[str | Table] = []
         for piece in pieces:
             if isinstance(piece, str):
                 parts.append(before := piece)
                 continue
-            edits = _Edits(mentioned=found.mentioned)
+            holes = Holes(self, mentioned)
             continues_from = before.endswith("FROM ") or ("FROM " in before and before.endswith(", "))
-            self._walk(piece, scope, edits, continues_from, is_statement=not before or piece.is_query)
-            parts += self._apply(piece, edits)
-        return self._with(found, scope, tuple(parts))
+            holes.walk(piece, scope, continues_from, is_statement=not before or piece.is_query)
+            parts += holes.parts(piece)
+        return self._with(mentioned, scope, tuple(parts))
 
-    def _with(self, edits: _Edits, scope: Scope, query: Parts) -> Parts:
+    def _with(self, mentioned: set[Cte], scope: Scope, query: Parts) -> Parts:
         definitions: list[str | Table] = []
         for cte in scope:
-            if cte in edits.mentioned and not cte.binding:
-                definitions += [", " if definitions else "WITH ", f"{quote(cte.name)} AS ", self._table(self.cte(cte))]
+            if cte in mentioned and not cte.binding:
+                definitions += [", " if definitions else "WITH ", f"{quote(cte.name)} AS ", self.cte_table(cte)]
         return (*definitions, " SELECT * FROM (", *query, ")") if definitions else query
-
-    def _apply(self, span: Span, edits: _Edits) -> Parts:
-        parts: list[str | Table] = []
-        position = 0
-        for start, stop, replacement in sorted(edits.changes, key=lambda change: change[0]):
-            parts += [span.cut(position, start - span.start).sql, " ", *replacement, " "]
-            position = stop - span.start
-        return (*parts, span.cut(position).sql)
 
     def query(self, span: Span, scope: Scope = (), before: str = "") -> Bound:
         """A query that only selects all of a call is that call, with its shape."""
@@ -123,7 +90,13 @@ class Translator:
         call = rest.cut(1)
         return call if rest.key() == "from" and self.is_call(call, 0) and call.past(1) == len(call) else None
 
-    def _table(self, bound: Bound) -> Table:
+    def ctes(self, span: Span, scope: Scope) -> tuple[list[Cte], int]:
+        if (span, scope) not in self._ctes:
+            self._ctes[span, scope] = parse_with(span, scope)
+        return self._ctes[span, scope]
+
+    def cte_table(self, cte: Cte) -> Table:
+        bound = self.cte(cte)
         assert not isinstance(bound, StoredObject)
         return operands.as_table(bound)
 
@@ -144,10 +117,10 @@ class Translator:
     def _bind_cte(self, cte: Cte, definition: Span, body: Span) -> Bound:
         if not (cte.recursive or cte.renames_columns):
             return self.query(body, cte.scope)
-        edits = _Edits()
-        self._walk(body, (*cte.scope, cte) if cte.recursive else cte.scope, edits)
-        query = (f"WITH {'RECURSIVE ' * cte.recursive}", *self._apply(definition, edits), f" FROM {quote(cte.name)}")
-        return self.described(self._with(edits, cte.scope, query), body)
+        holes = Holes(self, set())
+        holes.walk(body, (*cte.scope, cte) if cte.recursive else cte.scope)
+        query = (f"WITH {'RECURSIVE ' * cte.recursive}", *holes.parts(definition), f" FROM {quote(cte.name)}")
+        return self.described(self._with(holes.mentioned, cte.scope, query), body)
 
     def is_call(self, span: Span, position: int) -> bool:
         token = span.at(position)
@@ -155,6 +128,11 @@ class Translator:
         return named and not self.session.has_macro(token.text.lower())
 
     def call(self, span: Span, scope: Scope) -> Plan | Table:
+        if (span, scope) not in self._calls:
+            self._calls[span, scope] = self._bind_call(span, scope)
+        return self._calls[span, scope]
+
+    def _bind_call(self, span: Span, scope: Scope) -> Plan | Table:
         if self.stored_as:
             raise NotSupportedError(
                 f"{span.at(0).text} cannot stand in a {self.stored_as}, which DuckDB would have to bind alone; "
@@ -245,114 +223,7 @@ class Translator:
         # The index refuses a NULL weight anywhere, and the view only in the rows that are read.
         if not (stored and role and stored.kind == GRAPH and indexes.has_every_value(self.session, stored, role)):
             return None
-        return self._table(operands.stored_matrix(self.session, stored, role))
-
-    def _walk(
-        self, span: Span, scope: Scope, edits: _Edits, tables_first: bool = False, is_statement: bool = True
-    ) -> None:
-        ctes, position = parse_with(span, scope)
-        inner = (*scope, *ctes)
-        rest = span.cut(position)
-        if self.optimises and (product := recognise_product(self, rest, inner)):
-            edits.changes.append((rest.start, rest.start + product[0], product[1]))
-            self.runner.fired.add("recognise_product")
-            rest = rest.cut(product[0])
-        self._walk_level(rest, inner, edits, tables_first, is_statement or bool(ctes))
-        for cte in reversed(ctes):
-            self._walk_definition(cte, edits)
-
-    def _walk_definition(self, cte: Cte, edits: _Edits) -> None:
-        body = cte.body
-        assert body
-        if body.is_query and not cte.recursive:
-            if cte not in edits.mentioned and (cte.value or may_hold_calls(body, "")):
-                edits.changes.append((body.start, body.stop, ("SELECT error('this CTE is unused')",)))
-                return
-            if cte.value and is_volatile(body):
-                edits.changes.append((body.start, body.stop, ("FROM ", self._table(cte.value))))
-                return
-        cte.binding = cte.recursive
-        self._walk(body, (*cte.scope, cte) if cte.recursive else cte.scope, edits)
-        cte.binding = False
-
-    def _walk_level(self, span: Span, scope: Scope, edits: _Edits, wants_table: bool, in_query: bool) -> None:
-        """Walks the tokens outside all brackets. A call is ours only where a table may stand."""
-        in_from, from_at, position = wants_table, None, 0
-        in_query = in_query or span.key() == "from"
-        while position < len(span):
-            token, key, following = span.at(position), span.key(position), span.past(position)
-            is_name = token.kind in (WORD, QUOTED) and span.key(position - 1) != "."
-            if wants_table and is_name and (taken := self._replace_table(span, position, from_at, scope, edits)):
-                position, wants_table = taken, False
-                continue
-            if key in ("(", "[", "{"):
-                inside = span.inside(position)
-                self._walk(inside, scope, edits, wants_table and not inside.is_query, is_statement=inside.is_query)
-            elif is_name and key == "with" and parse_with(span.cut(position), scope)[0]:
-                return self._walk(span.cut(position), scope, edits)
-            elif is_name:
-                self._note_name(span, position, scope, edits)
-            word = key if is_name else ""
-            if (
-                word == "from"
-                and in_query
-                and not (span.key(position - 1) == "distinct" and span.key(position - 2) in ("is", "not"))
-            ):
-                in_from, from_at = True, position
-                wants_table = True
-            elif word in CLAUSES:
-                in_query, in_from, wants_table = in_query or word == "select", False, False
-            else:
-                opens = word in ("pivot", "unpivot", "describe", "summarize") and not in_from
-                joins = in_from and (
-                    word == "join" or key == "," or (word == "using" and span.key(position + 1) != "(")
-                )
-                aliased = wants_table and (word == "lateral" or ":" in (key, span.key(position + 1)))
-                wants_table = opens or joins or aliased
-            position = following
-
-    def _note_name(self, span: Span, position: int, scope: Scope, edits: _Edits) -> None:
-        name = span.at(position).text
-        if cte := lookup(scope, name):
-            edits.mentioned[cte] = None
-        # To DuckDB, flights.edges is ambiguous in flights.db.
-        if span.key(position + 1) == "." and fold(name) in (fold(self.session.database), *_SYSTEM_CATALOGS):
-            parts = span.cut(position).name()[0]
-            stored, role = (self.binder.stored(parts) if len(parts) == 2 else None) or (None, None)
-            if stored and role:
-                start = span.start + position
-                # DuckDB strips the database's name once from a view that it stores in that database.
-                again = f"{quote(self.session.database)}." * (self.stored_as == "view")
-                edits.changes.append((start, start + 1, (again + self.session.qualified(stored.schema),)))
-
-    def _replace_table(self, span: Span, position: int, from_at: int | None, scope: Scope, edits: _Edits) -> int | None:
-        """Puts a hole in place of the call at `position`, and returns the position after it."""
-        is_call, here = self.is_call(span, position), span.cut(position)
-        name, rest = (here.name()[0], here.cut(here.past(1))) if is_call else here.name()
-        if not is_call and (fold(name[-1]) != ADJACENCY or span.key() in ("delete", "update")):
-            return None
-        stop, aliased = len(span) - len(rest), rest.after("as")[1]
-        has_alias = aliased.at(0).kind in (WORD, QUOTED) and aliased.key() not in _NO_ALIAS
-        prefixed = span.key(position - 1) == ":"
-        alias = aliased.at(0).text if has_alias else span.at(position - 2).text if prefixed else name[-1]
-        conditions = []
-        if from_at is not None and self.optimises and not (has_alias and aliased.key(1) == "("):
-            conditions = conditions_on(span, from_at, alias, self.session.parameters)[0]
-        table = self._table(self.call(span.cut(position, stop), scope)) if is_call else None
-        if not is_call and any(c.column in ("i", "j") and not c.at_most for c in conditions):
-            table = self.indexed_view(span.cut(position, stop))
-        if table is None:
-            return None
-        if isinstance(table, Output) and (narrowed := push_where(table, conditions)[0]) is not table:
-            self.runner.fired.add("push_where")
-            table = narrowed
-        naming = (
-            ()
-            if has_alias or prefixed or span.key(position - 1) in ("describe", "summarize")
-            else (f" AS {quote(alias)}",)
-        )
-        edits.changes.append((span.start + position, span.start + stop, (table, *naming)))
-        return stop
+        return operands.as_table(operands.stored_matrix(self.session, stored, role))
 
 
 @dataclass(frozen=True)

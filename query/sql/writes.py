@@ -6,9 +6,10 @@ from gbstore.errors import NotSupportedError, ProgrammingError
 from gbstore.query.answer import Answer, ask, count_answer
 from gbstore.query.plan.nodes import Query
 from gbstore.query.sql.ctes import Scope, parse_with
+from gbstore.query.sql.holes import Parts
 from gbstore.query.sql.places import relocated
 from gbstore.query.sql.tokens import QUOTED, WORD, Span
-from gbstore.query.sql.translator import Parts, Translator
+from gbstore.query.sql.translator import Translator
 from gbstore.storage.catalog import ENTRIES, StoredObject, Table
 from gbstore.storage.sql import quote
 from gbstore.storage.writes import ROW, Change

@@ -11,10 +11,10 @@ from gbstore.storage.formats import columnar
 from gbstore.storage.formats.files import MANIFEST, Request
 from gbstore.storage.formats.records import parse_json
 from gbstore.storage.formats.stored import Subject, settings_of, tables_source
-from gbstore.storage.objects import adjacency_query
 from gbstore.storage.session import Session
 from gbstore.storage.sources import Source
 from gbstore.storage.sql import text_literal
+from gbstore.storage.views import exported_adjacency, view_sql
 
 _VERSION = 1
 _TABLES = (VERTICES, EDGES, E_OUT, E_IN)
@@ -43,8 +43,8 @@ def read(request: Request) -> Source:
 def write(session: Session, subject: Subject, path: str) -> int:
     stored = subject.graph("a folder", GRAPH, HYPERGRAPH)
     os.mkdir(path)
-    queries = {role: f"FROM {stored.sql(session, role)}" for role in _TABLES}
-    queries[ADJACENCY] = adjacency_query(session, stored, for_export=True)
+    queries = {role: f"FROM {view_sql(session, stored, role)}" for role in _TABLES}
+    queries[ADJACENCY] = exported_adjacency(session, stored)
     targets = {role: text_literal(os.path.join(path, f"{role}.parquet")) for role in queries}
     counts = {
         role: session.value(f"COPY ({query}) TO {targets[role]} (FORMAT parquet)") for role, query in queries.items()

@@ -13,6 +13,7 @@ from gbstore.storage.formats.stored import Subject
 from gbstore.storage.session import Session
 from gbstore.storage.sources import Source
 from gbstore.storage.sql import unclash
+from gbstore.storage.views import view_sql
 
 _KEY, _NUMBER = (str, int), (int, float)
 # For each list: the fields that an item must have, and the types or values of all that it may have.
@@ -101,7 +102,7 @@ def write(session: Session, subject: Subject, path: str) -> int:
     stored = subject.graph("HIF", HYPERGRAPH, GRAPH)
 
     def items(role: str, keys: dict[str, str], weight: str) -> list[dict[str, Any]]:
-        return [_item(record, keys, weight) for record in records_of(session, stored.sql(session, role))]
+        return [_item(record, keys, weight) for record in records_of(session, view_sql(session, stored, role))]
 
     sides = {E_OUT: {"direction": "tail"}, E_IN: {"direction": "head"}} if stored.directed else {E_IN: {}}
     if stored.kind == GRAPH and not stored.directed:

@@ -12,6 +12,7 @@ from gbstore.storage.formats.stored import Subject
 from gbstore.storage.session import Session
 from gbstore.storage.sources import LINE, Source, query_source
 from gbstore.storage.sql import find, required, text_literal
+from gbstore.storage.views import view_sql
 
 _BANNER = (
     ("matrix", "vector"),
@@ -118,7 +119,7 @@ def _matrix(session: Session, subject: Subject) -> tuple[Source, bool]:
         return subject.value, False
     stored = subject.graph("Matrix Market", GRAPH, HYPERGRAPH)
     vertices = f"SELECT vertex FROM {stored.sql(session, VERTICES)}"
-    rows = query_source(session, stored.name, stored.sql(session, ADJACENCY))
+    rows = query_source(session, stored.name, view_sql(session, stored, ADJACENCY))
     return replace(rows, axes={"i": vertices, "j": vertices}), not stored.directed
 
 
