@@ -1,18 +1,17 @@
 """The two experiments of Kepner et al. (2016)."""
 
-from statistics import mean
+from statistics import mean, median
 
 import numpy as np
 import pyarrow as pa
+import scipy.sparse
 
 import gbstore
 from benchmarks import peers
+from benchmarks.bare import Kernels, as_csr
 from benchmarks.graphs import kronecker, query
-from benchmarks.timing import once, race, shown
-from gbstore.query import operands
-from gbstore.query.engines.executor import Executor
-from gbstore.query.sql.tokens import Script
-from gbstore.query.sql.translator import Translator
+from benchmarks.timing import once, shown
+from gbstore.kernels.csr import dense_row
 
 
 def bfs_rates(report):
@@ -33,62 +32,55 @@ def bfs_rates(report):
         report.row(scale=scale, edges=f"{edges:,}", gbstore=f"{rates[0]:,.0f} M/s", SuiteSparse=f"{rates[1]:,.0f} M/s")
 
 
-def bare_kernels(db, sql):
-    """The query's kernels alone, on operands that are in memory: no parsing, catalog, transaction or planning."""
-    runner, span = db._client.runner, next(Script(sql).statements())
-    span.match_brackets()
-    planned = []
-    with runner.session.atomic(writes=False):
-        table = operands.as_table(Translator(runner).query(span))
-        runner.run([table], lambda *_: None, lambda choice, context: planned.append(choice))
-    [choice] = planned
+def _operands():
+    """Erdős–Rényi matrices, each of a size that gives its operation about 100 ms."""
+    sizes = {"S": (100_000, 800_000), "A": (10**6, 6 * 10**6), "B": (10**6, 6 * 10**6), "D": (10**6, 16 * 10**6)}
+    random, matrices = np.random.default_rng(1), {}
+    for name, (n, entries) in sizes.items():
+        matrices[name] = scipy.sparse.random_array((n, n), density=entries / n**2, format="csr", rng=random)
+    matrices["block"] = scipy.sparse.random_array((100, 100), density=0.1, format="csr", rng=random)
+    return matrices, random.random(10**6), np.arange(5, 10**6, 10_000)
 
-    def run():
-        executor = Executor(runner.session, choice.roots, choice.placement, runner.start_engine)
-        return executor.arrow(executor.rows(choice.roots[0]))
 
-    return run
+def _overhead(through_sql, bare, pairs=60):
+    """The median of neighbouring runs' differences, since the machine drifts by more than is to be measured."""
+    times = []
+    for pair in range(pairs):
+        order = 1 if pair % 2 else -1
+        times.append([once(work)[0] for work in (through_sql, bare)[::order]][::order])
+    return median(kernel for _, kernel in times), median(sql - kernel for sql, kernel in times)
 
 
 def interface(report):
+    matrices, x, keys = _operands()
     with gbstore.connect() as db:
         db.sql("SET engine = 'numba'")
-        for name, n, m, seed in (
-            ("S", 100_000, 800_000, 1),
-            ("A", 1_000_000, 6_000_000, 2),
-            ("B", 1_000_000, 6_000_000, 3),
-            ("D", 2_000_000, 20_000_000, 4),
-        ):
-            edges = (
-                "SELECT src + 1 AS i, dst + 1 AS j, (src % 7 + 1)::DOUBLE AS v "
-                f"FROM erdos_renyi({n}, {m}, seed := {seed})"
-            )
-            db.sql(f"CREATE MATRIX {name} FROM ({edges}) WITH (shape = [{n}, {n}])")
-        db.sql(
-            "CREATE VECTOR x FROM reduce_cols(D); CREATE MATRIX block "
-            "FROM extract(S, rows := range(1, 101), cols := range(1, 101))"
-        )
-        keys = list(range(1, 1_000_000, 10_000))
+        for name, matrix in matrices.items():
+            db.register("given", matrix)
+            db.sql(f"CREATE MATRIX {name} FROM given")
+        db.register("given", pa.table({"i": np.arange(len(x)), "v": x}))
+        db.sql("CREATE VECTOR x FROM given; CREATE OR REPLACE MATRIX block FROM (SELECT i + 1, j + 1, v FROM block)")
+        kernels = Kernels(db.sql("SELECT current_setting('threads')").fetchone()[0])
+        s, a, b, d, block = map(as_csr, matrices.values())
+        vector = dense_row(x)
         operations = {
-            "mxm": "mxm(S, S)",
-            "mxv": "mxv(D, x)",
-            "ewise_add": "ewise_add(A, B)",
-            "ewise_mult": "ewise_mult(A, B)",
-            "extract": f"extract(D, cols := {keys})",
-            "assign": f"assign(A, block, rows := {keys}, cols := {keys})",
+            "mxm": ("mxm(S, S)", lambda: kernels.mxm(s, s)),
+            "mxv": ("mxv(D, x)", lambda: kernels.mxv(d, vector)),
+            "ewise_add": ("ewise_add(A, B)", lambda: kernels.ewise_add(a, b)),
+            "ewise_mult": ("ewise_mult(A, D)", lambda: kernels.ewise_mult(a, d)),
+            "extract": ("extract(D, cols := $keys)", lambda: kernels.extract(d, keys)),
+            "assign": ("assign(D, block, rows := $keys, cols := $keys)", lambda: kernels.assign(d, block, keys)),
         }
-        for name, call in operations.items():
-            tables = []
-            times = race(
-                {"SQL": query(db, f"FROM {call}"), "bare": bare_kernels(db, f"FROM {call}")},
-                25,
-                lambda _, t, tables=tables: tables.append(t),
-                budget=6,
-            )
-            assert pa.Table.equals(*tables)
-            figures = f"{shown(times['SQL'])}, {shown(times['bare'])}"
+        for name, (call, bare) in operations.items():
+            through_sql = query(db, f"FROM {call}", {"keys": keys.tolist()} if "$" in call else None)
+            assert through_sql().equals(bare()), name
+            kernel, added = _overhead(through_sql, bare)
             report.bounded(
-                f"{name} through SQL, over its bare kernels", figures, 100 * (times["SQL"] / times["bare"] - 1), 5, "%"
+                f"{name}: SQL over the bare kernel",
+                f"{shown(kernel)} {added * 1e3:+.1f} ms",
+                100 * added / kernel,
+                5,
+                "%",
             )
 
 

@@ -72,7 +72,13 @@ class Backend(ABC):
 
     @abstractmethod
     def merge(self, a: Csr, b: Csr) -> tuple[Csr, Array, Array]:
-        """The union of the two patterns, and where in it each entry of a and of b lies."""
+        """The entries of either, with a's value where both have one; and where those lie in the result and in b.
+
+        The two have values of one type. Where entries are shared, the result has a value of its own for each.
+        """
+
+    def compress(self, csr: Csr, keep: Array) -> Csr:
+        return csr.compress(keep)
 
     @abstractmethod
     def evaluate(self, program: Program, count: int, inputs: Mapping[str, Array]) -> Array:

@@ -10,6 +10,8 @@ import numpy as np
 from gbstore.kernels.arrays import Array, module_of
 
 MAX_WIDTH = 2**31 - 1
+# With this many rows to an entry, it is faster to work from the entries than from the rows.
+_FEW = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ class Csr:
         return self.offsets[1:] - self.offsets[:-1]
 
     def row_ids(self) -> Array:
-        if self.xp is np:
+        if self.xp is np and self.size * _FEW > self.height:
             return np.repeat(np.arange(self.height, dtype=np.uint32), self.degrees())
         return (self.xp.searchsorted(self.offsets, self.xp.arange(self.size), "right") - 1).astype(np.uint32)
 
@@ -69,7 +71,10 @@ class Csr:
         """The entries at `positions`, which ascend."""
         if len(positions) == self.size:
             return self
-        offsets = self.xp.searchsorted(positions, self.offsets).astype(np.int64, copy=False)
+        if self.xp is np and len(positions) * _FEW < self.height:
+            offsets = steps_at(self.offsets.searchsorted(positions, "right") - 1, 1, self.height)
+        else:
+            offsets = self.xp.searchsorted(positions, self.offsets).astype(np.int64, copy=False)
         return Csr(self.width, offsets, self.columns[positions], self.values_at(positions))
 
     def compress(self, keep: Array) -> Csr:
@@ -86,9 +91,12 @@ class Csr:
     def move_rows(self, target: Array, height: int) -> Csr:
         """Row r becomes row target[r], or goes if that is negative. The order of rows stays."""
         kept = self.xp.flatnonzero(target >= 0)
-        degrees = self.xp.zeros(height, np.int64)
-        degrees[target[kept]] = self.degrees()[kept]
-        offsets = offsets_of(degrees)
+        if self.xp is np and len(kept) * _FEW < height:
+            offsets = steps_at(target[kept], self.offsets[kept + 1] - self.offsets[kept], height)
+        else:
+            degrees = self.xp.zeros(height, np.int64)
+            degrees[target[kept]] = self.degrees()[kept]
+            offsets = offsets_of(degrees)
         return replace(self if int(offsets[-1]) == self.size else self.take_rows(kept), offsets=offsets)
 
     def move_columns(self, target: Array, width: int) -> Csr:
@@ -118,6 +126,12 @@ def offsets_of(degrees: Array) -> Array:
     return offsets
 
 
+def steps_at(rows: Array, counts: Array | int, height: int) -> Array:
+    """The offsets where only a few rows, given in order, have entries. A row may be given several times."""
+    totals = offsets_of(np.broadcast_to(counts, len(rows)))
+    return np.repeat(totals, np.diff(rows.astype(np.int64), prepend=-1, append=height))
+
+
 def single_row(width: int, columns: Array, values: Array) -> Csr:
     offsets = module_of(columns).asarray(np.array([0, len(columns)], np.int64))
     return Csr(width, offsets, columns.astype(np.uint32, copy=False), values)
@@ -142,7 +156,8 @@ def stack(blocks: list[Csr]) -> Csr:
 
 def from_triples(rows: Array, columns: Array, values: Array, height: int, width: int) -> Csr:
     """Sorts triples into rows, and keeps repeats. NumPy's vectorised sort of packed integers does the work."""
-    offsets = offsets_of(np.bincount(rows, minlength=height)) if height else np.zeros(1, np.int64)
+    few = len(rows) * _FEW <= height
+    offsets = steps_at(np.sort(rows), 1, height) if few else offsets_of(np.bincount(rows, minlength=height))
     if len(values) == 1:
         ordered = _pack(rows, columns)
         ordered.sort()

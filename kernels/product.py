@@ -17,6 +17,7 @@ Outcome = TypeVar("Outcome")
 # A pushed term reads and writes an accumulator, and one row is pushed by one thread.
 _PUSH_COST = 2
 _VECTOR_PUSH_COST = 4
+_FEW_ROWS = 8
 
 
 def multiply(
@@ -30,6 +31,10 @@ def multiply(
     finish: Callable[[int, Csr], Outcome],
 ) -> Iterator[Outcome]:
     """a·b in blocks of rows, as `Backend.push` gives them."""
+    if b.size * _FEW_ROWS < min(b.height, a.size):
+        # A flag for each of b's rows stays in the cache, where their offsets would not.
+        offsets = backend.rows(b).offsets
+        a = backend.compress(a, backend.gather(offsets[1:] > offsets[:-1], a.columns))
     job = Multiplication(a, b.either, program, keys, mask, complement)
     can_pull = a.height == 1 or (mask is not None and not complement)
     flops = backend.flops(a, b.ready) if b.ready else None

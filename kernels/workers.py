@@ -104,5 +104,6 @@ class Workers:
         cuts = sorted({0, height, *np.searchsorted(offsets, np.arange(1, parts) * (total // parts)).tolist()})
         return list(zip(cuts, cuts[1:], strict=False))
 
-    def each(self, kernel: Callable[..., Outcome], ranges: Sequence[Range], *arguments: Any) -> list[Outcome]:
+    def each(self, kernel: Callable[..., Outcome], ranges: Sequence[tuple[int, ...]], *arguments: Any) -> list[Outcome]:
+        """Calls the kernel with each range, and whatever else is the task's own, before the common arguments."""
         return self.map(lambda bounds: kernel(*bounds, *arguments), ranges)

@@ -214,15 +214,9 @@ class Binder:
         if value is None and not required:
             return None
         if kind is Keys:
-            return constant_keys(
-                self.session, [_plain(key) for key in value] if isinstance(value, list | tuple) else value, parameter
-            )
+            return constant_keys(self.session, value, parameter)
         wanted = str if kind is Definition else kind
         value = float(value) if wanted is float and type(value) in (int, Decimal) else value
         if type(value) is not wanted or (isinstance(value, int) and abs(value) >= 2**63):
             raise ProgrammingError(f"{parameter} takes {_WORDS[wanted]}, not {show(value)}")
         return (built_in(value) or find_semiring(value, self.semirings)) if kind is Definition else value
-
-
-def _plain(key: Any) -> Any:
-    return key.tolist() if hasattr(key, "tolist") else key

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,11 @@ def _scan(values: list[Any], type: str, option: str, numbered: bool) -> Plan:
 
 def constant_keys(session: Session, value: Any, option: str) -> Keys:
     given = list(value) if isinstance(value, list | tuple | range | set | frozenset) else [value]
-    if any(key is None for key in given):
+    kinds = set(map(type, given))
+    if any(hasattr(kind, "tolist") for kind in kinds):
+        given = [key.tolist() if hasattr(key, "tolist") else key for key in given]
+        kinds = set(map(type, given))
+    if NoneType in kinds:
         raise DataError(f"{option} holds NULL, which is no key")
 
     @cache
@@ -47,6 +52,10 @@ def constant_keys(session: Session, value: Any, option: str) -> Keys:
         if type not in (types.INTEGER, types.TEXT):
             one_list = type.endswith("]") and not any(isinstance(key, list | tuple) for key in given)
             return _spell(session, [given] if one_list else given, type, option)
+        if kinds == {str if type == types.TEXT else int} and (
+            str in kinds or all(map(_is_integer, (min(given), max(given))))
+        ):
+            return given
         for key in given:
             if not (isinstance(key, str) if type == types.TEXT else _is_integer(key)):
                 raise ProgrammingError(f"{option} holds {show(key)}, but the keys are of type {type}")
@@ -56,6 +65,7 @@ def constant_keys(session: Session, value: Any, option: str) -> Keys:
         lambda type: _scan(spelt(type), type, option, numbered=True),
         lambda type: key_vector(spelt(type), type, option),
         lambda: len(given),
+        spelt,
     )
 
 
@@ -105,4 +115,4 @@ def queried_keys(session: Session, bound: operands.Bound, option: str, fetch: Ca
             )
         return keys
 
-    return Keys(lambda type: listed().numbered(type), distinct, lambda: listed().count(), weighted)
+    return Keys(lambda type: listed().numbered(type), distinct, lambda: listed().count(), weighted=weighted)

@@ -95,7 +95,7 @@ def with_mirror_images(i: Array, j: Array, *others: Array) -> tuple[Array, ...]:
 def _axis(session: Session, table: Any, name: str, type: str | None) -> tuple[Space, Array]:
     if type is None:
         return UNIT, np.zeros(table.num_rows, np.int32)
-    space = keys.space_of(session, type, table[name])
+    space = keys.space_of(session, type, table[name]).without_gaps()
     return space, keys.positions(session, space, table[name])
 
 

@@ -66,6 +66,13 @@ class Space:
             return bool(self.keys[0] == other.keys[0])
         return bool(np.array_equal(self.keys, other.keys) if self.numeric else self.keys.equals(other.keys))
 
+    def without_gaps(self) -> Space:
+        """Their whole range, if the keys are most of it: matrices on one range then need no renumbering to meet."""
+        if not self.numeric or self.contiguous or not len(self):
+            return self
+        low, count = int(self.keys[0]), int(self.keys[-1]) - int(self.keys[0]) + 1
+        return Space(self.type, low + np.arange(count)) if count <= min(1.5 * len(self), MAX_WIDTH) else self
+
     def take(self, positions: Array) -> Space:
         return Space(self.type, self.keys[positions] if self.numeric else self.keys.take(to_arrow(positions)))
 
@@ -167,7 +174,13 @@ def _bisect(space: Space, key: str) -> int:
 
 def mapping(session: Session, source: Space, target: Space) -> Array | None:
     """The position in `target` of each key of `source`, or None if the two are the same."""
-    return None if source.same(target) else positions(session, target, source.arrow)
+    if source.same(target):
+        return None
+    if len(source) < 8 * max(len(target), _FEW):
+        return positions(session, target, source.arrow)
+    back, found = positions(session, source, target.arrow), np.full(len(source), -1, np.int32)
+    found[back[back >= 0]] = np.flatnonzero(back >= 0)
+    return found
 
 
 def unite(session: Session, first: Space, second: Space) -> Space:

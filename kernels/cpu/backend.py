@@ -1,6 +1,7 @@
 """The kernel interface on the CPU."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,13 +12,25 @@ from gbstore.kernels.cpu import bfs, products, structure
 from gbstore.kernels.cpu.jit import specialise
 from gbstore.kernels.cpu.products import UNREAD, step
 from gbstore.kernels.cpu.text import gather as gather_text
-from gbstore.kernels.csr import Csr, offsets_of
+from gbstore.kernels.csr import Csr, from_triples, offsets_of
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program, code_of
 
 Outcome = TypeVar("Outcome")
-# For fewer, a kernel would never pay for its compilation.
-_MANY_KEYS = 1 << 16
+# For fewer entries, a kernel that only saves time would never pay for its compilation.
+_MANY = 1 << 16
+
+
+def _stepped(csr: Csr) -> tuple[Array, ...]:
+    return *csr.arrays, step(csr.values)
+
+
+def _empty_like(csr: Csr, size: int, values: Array | None = None) -> Csr:
+    offsets = allocate(csr.height + 1, np.int64)
+    offsets[0] = 0
+    return Csr(
+        csr.width, offsets, allocate(size, np.uint32), allocate(size, csr.values.dtype) if values is None else values
+    )
 
 
 class CpuBackend(Backend):
@@ -37,7 +50,7 @@ class CpuBackend(Backend):
         return out
 
     def gather_text(self, text: Any, positions: Array) -> Any:
-        found = gather_text(self.workers, text, positions) if len(positions) >= _MANY_KEYS else None
+        found = gather_text(self.workers, text, positions) if len(positions) >= _MANY else None
         return super().gather_text(text, positions) if found is None else found
 
     def shift(self, positions: Array, start: int) -> Array:
@@ -51,6 +64,8 @@ class CpuBackend(Backend):
         return out
 
     def transpose(self, csr: Csr) -> Csr:
+        if csr.size * 8 < csr.width:
+            return from_triples(csr.columns, csr.row_ids(), csr.values, csr.width, csr.height)
         counts = np.zeros(csr.width, np.int64)
         structure.count_columns(csr.columns, counts)
         offsets = offsets_of(counts)
@@ -63,6 +78,8 @@ class CpuBackend(Backend):
         return Csr(csr.height, offsets, rows, csr.values_at(origins))
 
     def sort_rows(self, csr: Csr) -> Csr:
+        if csr.size >= _MANY and structure.in_order(csr.offsets, csr.columns):
+            return csr
         columns, origins = csr.columns.copy(), allocate(csr.size, np.int64)
         sweeps = csr.size * 32 > csr.width and int(csr.degrees().max(initial=0)) * 32 > csr.width
 
@@ -80,11 +97,29 @@ class CpuBackend(Backend):
         return out
 
     def merge(self, a: Csr, b: Csr) -> tuple[Csr, Array, Array]:
-        offsets, columns = np.zeros(a.height + 1, np.int64), np.empty(a.size + b.size, np.uint32)
-        a_places, b_places = allocate(a.size, np.int64), allocate(b.size, np.int64)
-        structure.merge(a.offsets, a.columns, b.offsets, b.columns, (offsets, columns, a_places, b_places))
-        columns.resize(offsets[-1], refcheck=False)
-        return Csr(a.width, offsets, columns, UNREAD), a_places, b_places
+        ranges = self.workers.balance(a.offsets + b.offsets)
+        counts = self.workers.each(structure.count_shared, ranges, a.offsets, a.columns, b.offsets, b.columns)
+        *before, shared = accumulate(counts, initial=0)
+        merged = _empty_like(a, a.size + b.size - shared)
+        places = allocate(shared, np.int64), allocate(shared, np.int64)
+        tasks = [(*rows, count) for rows, count in zip(ranges, before, strict=True)]
+        self.workers.each(structure.merge, tasks, _stepped(a), _stepped(b), (*merged.arrays, *places))
+        return merged, *places
+
+    def compress(self, csr: Csr, keep: Array) -> Csr:
+        ranges = self.workers.balance(csr.offsets)
+        if len(ranges) == 1:
+            return csr.compress(keep)
+        counts = [int(np.count_nonzero(keep[csr.offsets[first] : csr.offsets[last]])) for first, last in ranges]
+        bounds = list(accumulate(counts, initial=0))
+        if bounds[-1] == csr.size:
+            return csr
+        if bounds[-1] * 16 < csr.size:
+            return csr.compress(keep)
+        kept = _empty_like(csr, bounds[-1], csr.values if csr.uniform else None)
+        tasks = [(*rows, *bounds[part : part + 2]) for part, rows in enumerate(ranges)]
+        self.workers.each(structure.compress, tasks, _stepped(csr), keep, kept.arrays)
+        return kept
 
     def evaluate(self, program: Program, count: int, inputs: Mapping[str, Array]) -> Array:
         kernel, code = specialise("evaluate", program).evaluate, code_of(program, False)

@@ -121,7 +121,7 @@ def reached(backend: Backend, level: Array) -> Csr:
     starts = offsets_of(np.array([_count_reached(*bounds, level) for bounds in ranges]))
     columns, values = allocate(int(starts[-1]), np.uint32), allocate(int(starts[-1]), np.int64)
     tasks = [(*bounds, int(starts[part])) for part, bounds in enumerate(ranges)]
-    backend.workers.map(lambda task: _compact(*task, level, columns, values), tasks)
+    backend.workers.each(_compact, tasks, level, columns, values)
     return Csr(len(level), starts[[0, -1]], columns, values)
 
 

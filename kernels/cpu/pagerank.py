@@ -36,6 +36,7 @@ def ranks(
     [share] = graph.facts["pagerank"]
     groups = _groups(backend, graph, into) if into.uniform and rounds >= _ROUNDS_FOR_GROUPS else None
     sweep: Callable[..., tuple[float, float]]
+    rows: tuple[Array, ...]
     if groups:
         sweep, rows, ranges = _sweep_groups, groups[1:], _ranges(4 * LANES, groups.hub_offsets, groups.other_offsets)
         share, teleport = _renumbered(groups, share), _renumbered(groups, teleport) if step(teleport) else teleport

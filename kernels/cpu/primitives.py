@@ -17,7 +17,7 @@ from gbstore.kernels.cpu.jit import inlined, kernel
 __all__ = [
     "absolute_exact", "add_exact", "ceil", "cos", "divide_complex", "divide_exact", "equal", "exp", "fabs",
     "float64", "floor", "fmod", "greatest", "inlined", "int64", "isinf", "isnan", "kernel", "least", "less",
-    "log", "log2", "log10", "magnitude", "multiply_exact", "pow", "remainder_exact", "round_away",
+    "log", "log2", "log10", "magnitude", "multiply_exact", "pow", "prefetch", "remainder_exact", "round_away",
     "round_exact", "sign", "sin", "span", "sqrt", "subtract_exact", "tanh", "uint32", "uint64",
 ]  # fmt: skip
 

@@ -1,4 +1,6 @@
-"""Kernels that move entries about and never look at a value."""
+"""Kernels that move entries about and never compute with a value."""
+
+from typing import Any
 
 from gbstore.kernels.arrays import Array
 from gbstore.kernels.cpu.jit import kernel
@@ -75,6 +77,15 @@ def scatter_columns(
 
 
 @kernel
+def in_order(offsets: Array, columns: Array) -> bool:
+    for row in range(len(offsets) - 1):
+        for p in range(offsets[row] + 1, offsets[row + 1]):
+            if columns[uint64(p - 1)] > columns[uint64(p)]:
+                return False
+    return True
+
+
+@kernel
 def sort_rows(first: int, last: int, offsets: Array, columns: Array, origins: Array, places: Array) -> None:
     """Sorts in place. `places` is all -1 and a row wide, or empty if no row is long enough to sweep."""
     for row in range(first, last):
@@ -116,24 +127,50 @@ def match(
 
 
 @kernel
-def merge(
-    offsets: Array, columns: Array, b_offsets: Array, b_columns: Array, out: tuple[Array, Array, Array, Array]
-) -> None:
-    out_offsets, out_columns, a_places, b_places = out
+def count_shared(first: int, last: int, offsets: Array, columns: Array, b_offsets: Array, b_columns: Array) -> int:
     count = 0
-    for row in range(len(offsets) - 1):
+    for row in range(first, last):
         p, q, a_end, b_end = offsets[row], b_offsets[row], offsets[row + 1], b_offsets[row + 1]
         while p < a_end and q < b_end:
             left, right = columns[uint64(p)], b_columns[uint64(q)]
-            out_columns[uint64(count)] = min(left, right)
-            a_places[uint64(p)] = b_places[uint64(q)] = count
-            p += left <= right
-            q += right <= left
+            p, q, count = p + (left <= right), q + (right <= left), count + (left == right)
+    return count
+
+
+@kernel
+def merge(first: int, last: int, shared: int, a: Any, b: Any, out: Any) -> None:
+    """The rows before `first` have so many entries in common."""
+    (offsets, columns, values, a_step), (b_offsets, b_columns, b_values, b_step) = a, b
+    out_offsets, out_columns, out_values, places, b_places = out
+    count = offsets[first] + b_offsets[first] - shared
+    for row in range(first, last):
+        p, q, a_end, b_end = offsets[row], b_offsets[row], offsets[row + 1], b_offsets[row + 1]
+        while p < a_end and q < b_end:
+            left, right = columns[uint64(p)], b_columns[uint64(q)]
+            x, y = values[uint64(p) & a_step], b_values[uint64(q) & b_step]
+            out_columns[uint64(count)], out_values[uint64(count)] = min(left, right), x if left <= right else y
+            if left == right:
+                places[uint64(shared)], b_places[uint64(shared)], shared = count, q, shared + 1
+            p, q, count = p + (left <= right), q + (right <= left), count + 1
+        for rest in range(uint64(p), uint64(a_end)):
+            out_columns[uint64(count)], out_values[uint64(count)] = columns[rest], values[rest & a_step]
             count += 1
-        for rest in range(p, a_end):
-            out_columns[count], a_places[rest] = columns[rest], count
+        for rest in range(uint64(q), uint64(b_end)):
+            out_columns[uint64(count)], out_values[uint64(count)] = b_columns[rest], b_values[rest & b_step]
             count += 1
-        for rest in range(q, b_end):
-            out_columns[count], b_places[rest] = b_columns[rest], count
-            count += 1
+        out_offsets[row + 1] = count
+
+
+@kernel
+def compress(first: int, last: int, count: int, end: int, a: Any, keep: Array, out: Any) -> None:
+    """The kept entries of these rows go from `count` to `end`. One value that stands for all is not copied."""
+    (offsets, columns, values, step), (out_offsets, out_columns, out_values) = a, out
+    for row in range(first, last):
+        for p in span(offsets, row):
+            if count == end:
+                break
+            out_columns[uint64(count)] = columns[p]
+            if step:
+                out_values[uint64(count)] = values[p]
+            count += keep[p]
         out_offsets[row + 1] = count

@@ -25,7 +25,7 @@ def gather(workers: Workers, text: Any, positions: Array) -> Any | None:
     out = allocate(len(positions) + 1, np.int32), allocate(starts[-1], np.uint8)
     out[0][-1] = starts[-1]
     tasks = [(*rows, starts[part], starts[part + 1]) for part, rows in enumerate(ranges)]
-    workers.map(lambda task: _copy(*task, source, positions, out), tasks)
+    workers.each(_copy, tasks, source, positions, out)
     return pa.Array.from_buffers(pa.string(), len(positions), [None, *map(pa.py_buffer, out)], null_count=0)
 
 

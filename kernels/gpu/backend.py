@@ -64,10 +64,12 @@ class GpuBackend(Backend):
         return self.xp.where(held[found] == wanted, found, -1)
 
     def merge(self, a: Csr, b: Csr) -> tuple[Csr, Array, Array]:
-        xp, left, right = self.xp, a.packed(), b.packed()
-        both = xp.sort(xp.concatenate([left, right[self.match(b, a) < 0]]))
-        merged = self._from_packed(both, a.height, a.width, xp.ones(1, np.int64))
-        return merged, xp.searchsorted(both, left), xp.searchsorted(both, right)
+        xp, left, right, in_a = self.xp, a.packed(), b.packed(), self.match(b, a) >= 0
+        both = xp.sort(xp.concatenate([left, right[~in_a]]))
+        values, b_places = xp.empty(len(both), a.values.dtype), xp.searchsorted(both, right)
+        values[b_places] = b.values
+        values[xp.searchsorted(both, left)] = a.values
+        return self._from_packed(both, a.height, a.width, values), b_places[in_a], xp.flatnonzero(in_a)
 
     def evaluate(self, program: Program, count: int, inputs: Mapping[str, Array]) -> Array:
         kernels, unread = Kernels(self.xp, "elementwise", program), self.xp.ones(1, np.int64)

@@ -135,7 +135,7 @@ def closed_wedges(ops: Elementwise, a: Index) -> Index:
     a = ops.moved(a, space, space).pattern() if not (space.same(a.rows) and space.same(a.columns)) else a
     if is_strictly_triangular(a.matrix.either):
         whole = ops.backend.merge(ops.backend.rows(a.matrix), ops.backend.rows(a.matrix.T))[0]
-        return triangle_count(ops, a.holding(whole))
+        return triangle_count(ops, a.holding(whole.pattern()))
     pairs = find_semiring("plus_pair", {}).bind(types.INTEGER, types.INTEGER, None, None, None)
     total = sum(
         multiply_indexes(ops, a, a.T, a, False, pairs).each(lambda block: int(block.matrix.either.values.sum()))

@@ -48,7 +48,7 @@ class Elementwise(Aligner):
 
     def filter(self, expression: Expression, a: Index) -> Index:
         csr, keep, _ = self._unary(expression, a)
-        kept = csr.compress(csr.with_values(keep).all_values())
+        kept = self.backend.compress(csr, csr.with_values(keep).all_values())
         return self._like(a, kept, a.labels, symmetric=expression.variables <= {"x"})
 
     def _oriented(self, a: Index, b: Index) -> Csr:
@@ -61,7 +61,7 @@ class Elementwise(Aligner):
             found = self.backend.match(other, csr)
             return self._like(a, csr.take(found[found >= 0]), a.labels)
         found = self.backend.match(csr, other)
-        return self._like(a, csr.compress(found < 0 if complement else found >= 0), a.labels)
+        return self._like(a, self.backend.compress(csr, found < 0 if complement else found >= 0), a.labels)
 
     def exclude(self, a: Index, other: Index) -> Index:
         """A few entries less those of a large operand, which keeps its numbering if it can."""
@@ -82,8 +82,8 @@ class Elementwise(Aligner):
             both, y = left, right.values
         else:
             found = self.backend.match(left, right)
-            shared = self.backend.xp.flatnonzero(found >= 0)
-            both, y = left.take(shared), right.values_at(found[shared])
+            shared = found >= 0
+            both, y = self.backend.compress(left, shared), right.values_at(found[shared])
         encoded = self.encode(
             operator, {"i": a.rows, "j": a.columns}, {"x": (both.values, a.labels), "y": (y, b.labels)}
         )
@@ -92,21 +92,17 @@ class Elementwise(Aligner):
 
     def union(self, operator: Expression, a: Index, b: Index) -> Index:
         a, b = self.united(a, b)
-        left, right, xp = a.matrix.either, self._oriented(a, b), self.backend.xp
-        merged, left_places, right_places = self.backend.merge(left, right)
+        left, right = a.matrix.either, self._oriented(a, b)
         operands = {"x": (left.values, a.labels), "y": (right.values, b.labels)}
         encoded = self.encode(operator, {"i": a.rows, "j": a.columns}, operands, always=True)
-        values, in_left = xp.empty(merged.size, left.values.dtype), xp.zeros(merged.size, np.bool_)
-        values[right_places] = encoded.inputs["y"]
-        in_left[left_places] = True
-        shared = right_places[in_left[right_places]]
-        y = values[shared]
-        values[left_places] = encoded.inputs["x"]
+        left, right = left.with_values(encoded.inputs["x"]), right.with_values(encoded.inputs["y"])
+        merged, shared, in_right = self.backend.merge(left, right)
         if len(shared) and encoded.expression != Variable(encoded.expression.type, "x"):
             reads_keys = operator.variables & {"i", "j"}
             inputs = self.keys_at_entries(encoded, merged.take(shared), not a.matrix.ready) if reads_keys else {}
-            values[shared] = self._evaluate(encoded.expression, len(shared), inputs | {"x": values[shared], "y": y})
-        return self._like(a, merged.with_values(values), encoded.labels)
+            inputs |= {"x": merged.values[shared], "y": right.values_at(in_right)}
+            merged.values[shared] = self._evaluate(encoded.expression, len(shared), inputs)
+        return self._like(a, merged, encoded.labels)
 
     def restrict(self, a: Index, chosen: Index) -> Index:
         wanted = chosen.rows.take(self.backend.download(self.backend.rows(chosen.matrix.T).columns))
@@ -209,16 +205,15 @@ class Elementwise(Aligner):
         (ai, aj, _), (bi, bj, _) = self._on_host(left), self._on_host(right)
         p, q = np.divmod(np.arange(left.size * right.size), max(right.size, 1))
 
-        def axis(outer: nodes.Axis, inner: nodes.Axis, mine: Array, theirs: Array) -> tuple[Space, Array]:
-            if outer.bounds is None or inner.bounds is None:
+        def axis(blocks: nodes.Blocking | None, mine: Array, theirs: Array) -> tuple[Space, Array]:
+            if blocks is None:
                 return UNIT, np.zeros(len(p), np.int64)
-            (low, _), (inner_low, inner_high) = outer.bounds, inner.bounds
-            found = to_arrow(low + (mine[p] - low) * (inner_high - inner_low + 1) + (theirs[q] - inner_low))
+            found = to_arrow(blocks.low + (mine[p] - blocks.low) * blocks.size + (theirs[q] - blocks.inner_low))
             space = keys.space_of(self.session, types.INTEGER, found)
             return space, keys.positions(self.session, space, found)
 
-        rows, i = axis(node.a.shape.rows, node.b.shape.rows, a.rows.keys[ai], b.rows.keys[bi])
-        columns, j = axis(node.a.shape.columns, node.b.shape.columns, a.columns.keys[aj], b.columns.keys[bj])
+        rows, i = axis(node.blocks[0], a.rows.keys[ai], b.rows.keys[bi])
+        columns, j = axis(node.blocks[1], a.columns.keys[aj], b.columns.keys[bj])
         x, y = left.values_at(self.backend.upload(p)), right.values_at(self.backend.upload(q))
         encoded = self.encode(node.operator, {}, {"x": (x, a.labels), "y": (y, b.labels)})
         values = self.backend.download(self._evaluate(encoded.expression, len(p), encoded.inputs))

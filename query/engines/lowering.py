@@ -106,8 +106,7 @@ def lower(spark: bool, node: Plan, a: str, b: str = "", mask: str = "") -> str:
         case nodes.Reduce():
             return f"SELECT i, {ZERO} AS j, {aggregate_sql(node.add, 'v', spark)} AS v FROM ({a}) AS a GROUP BY i"
         case nodes.Kronecker():
-            outer, inner = node.a.shape, node.b.shape
-            i, j = _block_key("i", outer.rows, inner.rows), _block_key("j", outer.columns, inner.columns)
+            i, j = map(_block_key, "ij", node.blocks)
             return (
                 f"SELECT {i} AS i, {j} AS j, {_scalar(spark, node.operator)} AS v FROM ({a}) AS a CROSS JOIN ({b}) AS b"
             )
@@ -129,11 +128,8 @@ def _product(spark: bool, node: nodes.Product, a: str, b: str, mask: str) -> str
     return f"SELECT i, j, {aggregate_sql(node.semiring.add, 'v', spark)} AS v FROM ({terms}) AS terms GROUP BY i, j"
 
 
-def _block_key(key: str, outer: Axis, inner: Axis) -> str:
-    if outer.bounds is None or inner.bounds is None:
-        return ZERO
-    (low, _), (inner_low, inner_high) = outer.bounds, inner.bounds
-    return f"({low} + (a.{key} - {low}) * {inner_high - inner_low + 1} + (b.{key} - {inner_low}))"
+def _block_key(key: str, axis: nodes.Blocking | None) -> str:
+    return f"({axis.low} + (a.{key} - {axis.low}) * {axis.size} + (b.{key} - {axis.inner_low}))" if axis else ZERO
 
 
 def lower_output(node: Output, values: list[str]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from gbstore.errors import ProgrammingError
 from gbstore.query.plan import algebra
@@ -27,6 +27,8 @@ class Keys:
     # Given that type, a vector with an entry for each key.
     distinct: Callable[[str], Plan]
     count: Callable[[], int]
+    # Given that type, the keys themselves if they are known, which spares the plan a check that they are seen to pass.
+    known: Callable[[str], list[Any] | None] = lambda type: None
     # A two-column operand also gives each key a value.
     weighted: Plan | None = None
 

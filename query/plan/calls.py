@@ -77,6 +77,13 @@ def _within(selected: Plan, keys: Plan, axis: Axis, option: str) -> Plan:
     )
 
 
+def _keys_within(selected: Plan, keys: Keys, axis: Axis, option: str) -> Plan:
+    known = keys.known(_key_type(axis))
+    if axis.bounds is None or (known and axis.bounds[0] <= min(known) and max(known) <= axis.bounds[1]):
+        return selected
+    return _within(selected, keys.distinct(_key_type(axis)), axis, option)
+
+
 def _key_type(axis: Axis) -> str:
     if axis.type is None:
         raise ProgrammingError("a vector has no cols")
@@ -87,7 +94,7 @@ def _selector(keys: Keys, axis: Axis, option: str) -> Plan:
     """The paper's S(i): a 1 at (n, keys[n])."""
     type = _key_type(axis)
     selector = Reshape(keys.numbered(type), Axis.of(RangeKeys(1, keys.count())), axis)
-    return _within(selector, keys.distinct(type), axis, option)
+    return _keys_within(selector, keys, axis, option)
 
 
 def extract(a: MatrixOrVector, *, rows: Keys | None = None, cols: Keys | None = None) -> Plan:
@@ -98,8 +105,7 @@ def extract(a: MatrixOrVector, *, rows: Keys | None = None, cols: Keys | None = 
 
 
 def _restrict(a: Plan, keys: Keys, option: str) -> Plan:
-    chosen = keys.distinct(_key_type(a.shape.rows))
-    return Restrict(a, _within(chosen, chosen, a.shape.rows, option))
+    return Restrict(a, _keys_within(keys.distinct(_key_type(a.shape.rows)), keys, a.shape.rows, option))
 
 
 def submatrix(a: MatrixOrVector, *, rows: Keys | None = None, cols: Keys | None = None) -> Plan:
@@ -115,8 +121,11 @@ def _place_rows(a: Plan, keys: Keys | None, target: Axis, option: str) -> Plan:
             return a
         return _within(a, algebra.reduce_rows(algebra.ones(a), "any"), target, "the assigned operand")
     selector = _selector(keys, target, option)
-    repeated = algebra.keep(algebra.reduce_rows(selector.T, "plus"), lambda e: e.v > 1)
-    selector = Check(selector, repeated, ProgrammingError, f"assign: {option} holds {{i}} more than once")
+    # Keys of other types may be equal though they are spelt apart.
+    known = keys.known(target.type) if target.type in (types.INTEGER, types.TEXT) else None
+    if known is None or len(set(known)) < len(known):
+        repeated = algebra.keep(algebra.reduce_rows(selector.T, "plus"), lambda e: e.v > 1)
+        selector = Check(selector, repeated, ProgrammingError, f"assign: {option} holds {{i}} more than once")
     algebra.meet(selector.shape.rows, a.shape.rows, f"the positions in {option} and the assigned operand's {option}")
     count = keys.count()
     beyond = algebra.keep(a, lambda e: (e.i < 1) | (e.i > count))

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar, dataclass_transform
+from typing import Any, NamedTuple, Self, TypeVar, dataclass_transform
 from weakref import WeakValueDictionary
 
 from gbstore.algebra import types
@@ -408,20 +408,34 @@ class Reduce(Plan):
         return Shape(UNIT if self.whole else first.rows, UNIT, self.add.type)
 
 
+class Blocking(NamedTuple):
+    """An axis of blocks of `size` keys. Keys a and b give low + (a - low) * size + (b - inner_low)."""
+
+    low: int
+    blocks: int
+    inner_low: int
+    size: int
+
+
 @node
 class Kronecker(Plan):
     a: Plan
     b: Plan
     operator: Expression
 
-    def _shape(self, first: Shape) -> Shape:
-        def axis(outer: Axis, inner: Axis) -> Axis:
-            if outer.bounds is None or inner.bounds is None:
-                return UNIT
-            (low, high), (inner_low, inner_high) = outer.bounds, inner.bounds
-            return Axis.of(RangeKeys(low, low + (high - low + 1) * (inner_high - inner_low + 1) - 1))
+    @cached_property
+    def blocks(self) -> tuple[Blocking | None, Blocking | None]:
+        """For the rows and the columns. A unit axis has none."""
 
-        return Shape(axis(first.rows, self.b.shape.rows), axis(first.columns, self.b.shape.columns), self.operator.type)
+        def of(outer: Bounds | None, inner: Bounds | None) -> Blocking | None:
+            return outer and inner and Blocking(outer[0], outer[1] - outer[0] + 1, inner[0], inner[1] - inner[0] + 1)
+
+        a, b = self.a.shape, self.b.shape
+        return of(a.rows.bounds, b.rows.bounds), of(a.columns.bounds, b.columns.bounds)
+
+    def _shape(self, first: Shape) -> Shape:
+        rows, columns = (Axis.of(RangeKeys(b.low, b.low + b.blocks * b.size - 1)) if b else UNIT for b in self.blocks)
+        return Shape(rows, columns, self.operator.type)
 
 
 @node

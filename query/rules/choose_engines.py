@@ -108,6 +108,11 @@ def choose(
     return Choice(without.roots, without.placement, saving, startup)
 
 
+def _tied(node: Node, child: Node) -> bool:
+    """A loop's body stays on the loop's engine, and an output on its values'."""
+    return isinstance(node, nodes.Last | nodes.Output) or (bool(child.states) and not isinstance(child, Table))
+
+
 class _Chooser:
     """Least cost over the tree, with a price on each change of engine. If `reluctant`, kernels run only what
     they must.
@@ -140,15 +145,11 @@ class _Chooser:
                 engine = placement[node] = consumer if bound else self._best(node, consumer)[1]
                 if isinstance(node, nodes.Loop):
                     placement.update(dict.fromkeys(node.variables, engine))
-                pending += [(child, engine, self._tied(node, child, engine)) for child in reversed(node.children)]
+                for child in reversed(node.children):
+                    pending.append((child, engine, _tied(node, child) and not obstacle(child, engine)))
         return {
             node: placement[node.loop] if isinstance(node, nodes.Last) else engine for node, engine in placement.items()
         }
-
-    def _tied(self, node: Node, child: Node, engine: str) -> bool:
-        """A loop's body stays on the loop's engine, and an output on its values'."""
-        together = isinstance(node, nodes.Last | nodes.Output) or (child.states and not isinstance(child, Table))
-        return bool(together) and not obstacle(child, engine)
 
     def _best(self, node: Node, consumer: str) -> tuple[float, str]:
         if isinstance(node, nodes.Query | nodes.Generated):
@@ -181,7 +182,7 @@ class _Chooser:
             return 1e3 * self._reluctant
         cost = self._on_duckdb(node) if engine == DUCKDB else self._on_kernels(node) + 1e3 * self._reluctant
         for child in dict.fromkeys(node.children):
-            if isinstance(node, nodes.Last | nodes.Output) or (child.states and not isinstance(child, Table)):
+            if _tied(node, child):
                 only_kernels = isinstance(child, nodes.Fused) and child.definition is None and child.states
                 cost += self._best(child, engine)[0] if only_kernels else self._cost(child, engine)
             else:

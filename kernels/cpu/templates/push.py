@@ -12,7 +12,9 @@ EMPTY = 0xFFFFFFFF
 
 
 @kernel
-def push(first: int, last: int, job: Any, flops: Any, bounds: Any, dense: Any, listing: Any, table: Any, out: Any) -> int:
+def push(
+    first: int, last: int, job: Any, flops: Any, bounds: Any, dense: Any, listing: Any, table: Any, out: Any
+) -> int:
     """Rows first to last, each summed in the way that its number of terms suits.
 
     A light row finds a column's place in the output through a hash table, a middling one through an
