@@ -34,7 +34,10 @@ def bfs_rates(report):
 
 def _operands():
     """Erdős–Rényi matrices, each of a size that gives its operation about 100 ms."""
-    sizes = {"S": (100_000, 800_000), "A": (10**6, 6 * 10**6), "B": (10**6, 6 * 10**6), "D": (10**6, 16 * 10**6)}
+    sizes = {
+        "S": (100_000, 700_000),
+        **{name: (10**6, m * 10**6) for name, m in zip("ABCD", (6, 6, 12, 32), strict=True)},
+    }
     random, matrices = np.random.default_rng(1), {}
     for name, (n, entries) in sizes.items():
         matrices[name] = scipy.sparse.random_array((n, n), density=entries / n**2, format="csr", rng=random)
@@ -59,17 +62,18 @@ def interface(report):
             db.register("given", matrix)
             db.sql(f"CREATE MATRIX {name} FROM given")
         db.register("given", pa.table({"i": np.arange(len(x)), "v": x}))
-        db.sql("CREATE VECTOR x FROM given; CREATE OR REPLACE MATRIX block FROM (SELECT i + 1, j + 1, v FROM block)")
+        db.sql("CREATE VECTOR x FROM given")
+        db.sql("CREATE OR REPLACE MATRIX block FROM (SELECT i + 1, j + 1, v FROM block) WITH (shape = [100, 100])")
         kernels = Kernels(db.sql("SELECT current_setting('threads')").fetchone()[0])
-        s, a, b, d, block = map(as_csr, matrices.values())
+        s, a, b, c, d, block = map(as_csr, matrices.values())
         vector = dense_row(x)
         operations = {
             "mxm": ("mxm(S, S)", lambda: kernels.mxm(s, s)),
-            "mxv": ("mxv(D, x)", lambda: kernels.mxv(d, vector)),
+            "mxv": ("mxv(C, x)", lambda: kernels.mxv(c, vector)),
             "ewise_add": ("ewise_add(A, B)", lambda: kernels.ewise_add(a, b)),
             "ewise_mult": ("ewise_mult(A, D)", lambda: kernels.ewise_mult(a, d)),
             "extract": ("extract(D, cols := $keys)", lambda: kernels.extract(d, keys)),
-            "assign": ("assign(D, block, rows := $keys, cols := $keys)", lambda: kernels.assign(d, block, keys)),
+            "assign": ("assign(C, block, rows := $keys, cols := $keys)", lambda: kernels.assign(c, block, keys)),
         }
         for name, (call, bare) in operations.items():
             through_sql = query(db, f"FROM {call}", {"keys": keys.tolist()} if "$" in call else None)

@@ -128,8 +128,10 @@ def _place_rows(a: Plan, keys: Keys | None, target: Axis, option: str) -> Plan:
         selector = Check(selector, repeated, ProgrammingError, f"assign: {option} holds {{i}} more than once")
     algebra.meet(selector.shape.rows, a.shape.rows, f"the positions in {option} and the assigned operand's {option}")
     count = keys.count()
-    beyond = algebra.keep(a, lambda e: (e.i < 1) | (e.i > count))
-    a = Check(a, beyond, DataError, f"assign: the assigned operand has the key {{i}}, but {option} has {count} keys")
+    if a.shape.rows.bounds != (1, count):
+        beyond = algebra.keep(a, lambda e: (e.i < 1) | (e.i > count))
+        message = f"assign: the assigned operand has the key {{i}}, but {option} has {count} keys"
+        a = Check(a, beyond, DataError, message)
     return product(selector.T, a, "any_second")
 
 

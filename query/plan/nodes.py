@@ -84,11 +84,20 @@ Class = TypeVar("Class")
 class _Interning(type):
     def __call__(cls, *arguments: Any, **named: Any) -> Any:
         made = super().__call__(*arguments, **named)
-        key = (cls, *(getattr(made, name) for name in made.field_names))
+        key = (cls, *vars(made).values())
         with _interning:
-            made = _interned.setdefault(key, made)
-        if made.depth > MAX_DEPTH:
-            raise ProgrammingError(f"the query is too deep: a plan may nest at most {MAX_DEPTH} operators")
+            if (known := _interned.get(key)) is not None:
+                return known
+            children = [
+                item
+                for value in key
+                for item in (value if type(value) is tuple else (value,))
+                if isinstance(item, Node)
+            ]
+            vars(made).update(children=tuple(children), depth=1 + max([child.depth for child in children], default=0))
+            if made.depth > MAX_DEPTH:
+                raise ProgrammingError(f"the query is too deep: a plan may nest at most {MAX_DEPTH} operators")
+            _interned[key] = made
         return made
 
 
@@ -101,16 +110,22 @@ def node(cls: type[Class]) -> type[Class]:
 
 class Node(metaclass=_Interning):
     field_names: tuple[str, ...] = ()
+    children: tuple[Node, ...]
+    depth: int
 
     @cached_property
-    def children(self) -> tuple[Node, ...]:
-        values = (getattr(self, name) for name in self.field_names)
-        flat = (item for value in values for item in (value if isinstance(value, tuple) else (value,)))
-        return tuple(item for item in flat if isinstance(item, Node))
+    def descendants(self) -> tuple[Node, ...]:
+        """Each once, after its children."""
+        found: dict[Node, None] = {}
 
-    @cached_property
-    def depth(self) -> int:
-        return 1 + max((child.depth for child in self.children), default=0)
+        def visit(current: Node) -> None:
+            for child in current.children:
+                if child not in found:
+                    visit(child)
+                    found[child] = None
+
+        visit(self)
+        return tuple(found)
 
     @cached_property
     def states(self) -> frozenset[State]:
@@ -134,17 +149,7 @@ class Node(metaclass=_Interning):
 
 def walk(*roots: Node) -> list[Node]:
     """Each node once, after its children."""
-    found: dict[Node, None] = {}
-
-    def visit(current: Node) -> None:
-        for child in current.children:
-            if child not in found:
-                visit(child)
-        found[current] = None
-
-    for root in roots:
-        visit(root)
-    return list(found)
+    return list(dict.fromkeys([found for root in roots for found in (*root.descendants, root)]))
 
 
 def rewrite(roots: Sequence[Node], change: Callable[[Any, Any], Node]) -> list[Node]:
