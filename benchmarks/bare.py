@@ -16,10 +16,6 @@ from gbstore.kernels.workers import Workers
 _ONE = np.ones(1, np.int64)
 
 
-def as_csr(matrix):
-    return Csr(matrix.shape[1], matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data)
-
-
 def _program(semiring, folds=True):
     bound = find_semiring(semiring, {}).bind(REAL, REAL, None, None, None)
     return Program(bound.multiply, bound.add if folds else None)

@@ -8,10 +8,12 @@ import scipy.sparse
 
 import gbstore
 from benchmarks import peers
-from benchmarks.bare import Kernels, as_csr
+from benchmarks.bare import Kernels
 from benchmarks.graphs import kronecker, query
 from benchmarks.timing import once, shown
-from gbstore.kernels.csr import dense_row
+from gbstore.storage import indexes
+from gbstore.storage.catalog import ENTRIES, read_catalog
+from gbstore.storage.triples import triples_of
 
 
 def bfs_rates(report):
@@ -45,6 +47,12 @@ def _operands():
     return matrices, random.random(10**6), np.arange(5, 10**6, 10_000)
 
 
+def _index_of(db, name):
+    """The very arrays that SQL runs on: where a copy lies in memory would change a time by more than SQL does."""
+    session = db._client.session
+    return indexes.load(session, triples_of(session, read_catalog(session).find(name), ENTRIES)).matrix.either
+
+
 def _overhead(through_sql, bare, pairs=60):
     """The median of neighbouring runs' differences, since the machine drifts by more than is to be measured."""
     times = []
@@ -65,18 +73,18 @@ def interface(report):
         db.sql("CREATE VECTOR x FROM given")
         db.sql("CREATE OR REPLACE MATRIX block FROM (SELECT i + 1, j + 1, v FROM block) WITH (shape = [100, 100])")
         kernels = Kernels(db.sql("SELECT current_setting('threads')").fetchone()[0])
-        s, a, b, c, d, block = map(as_csr, matrices.values())
-        vector = dense_row(x)
+        s, a, b, c, d, block, vector = (_index_of(db, name) for name in [*matrices, "x"])
+        listed = keys.tolist()
         operations = {
             "mxm": ("mxm(S, S)", lambda: kernels.mxm(s, s)),
             "mxv": ("mxv(C, x)", lambda: kernels.mxv(c, vector)),
             "ewise_add": ("ewise_add(A, B)", lambda: kernels.ewise_add(a, b)),
             "ewise_mult": ("ewise_mult(A, D)", lambda: kernels.ewise_mult(a, d)),
-            "extract": ("extract(D, cols := $keys)", lambda: kernels.extract(d, keys)),
-            "assign": ("assign(C, block, rows := $keys, cols := $keys)", lambda: kernels.assign(c, block, keys)),
+            "extract": (f"extract(D, cols := {listed})", lambda: kernels.extract(d, keys)),
+            "assign": (f"assign(C, block, rows := {listed}, cols := {listed})", lambda: kernels.assign(c, block, keys)),
         }
         for name, (call, bare) in operations.items():
-            through_sql = query(db, f"FROM {call}", {"keys": keys.tolist()} if "$" in call else None)
+            through_sql = query(db, f"FROM {call}")
             assert through_sql().equals(bare()), name
             kernel, added = _overhead(through_sql, bare)
             report.bounded(

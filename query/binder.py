@@ -14,13 +14,13 @@ from gbstore.algebra.semirings import Definition, built_in, find_semiring
 from gbstore.errors import ProgrammingError, show, suggestion
 from gbstore.query import operands
 from gbstore.query.algorithms import ALGORITHMS
-from gbstore.query.key_lists import constant_keys, queried_keys
+from gbstore.query.key_lists import constant_keys, late_keys, queried_keys
 from gbstore.query.operands import Bound
 from gbstore.query.plan import nodes
 from gbstore.query.plan.arguments import Keys, Write
 from gbstore.query.plan.calls import ALGEBRA
 from gbstore.query.plan.graph import Graph
-from gbstore.query.plan.nodes import Plan, Table
+from gbstore.query.plan.nodes import LateKey, Plan, Table
 from gbstore.storage.catalog import Catalog, StoredObject, read_catalog, read_semirings
 from gbstore.storage.session import Session
 from gbstore.storage.sql import fold
@@ -39,6 +39,9 @@ class Argument(Protocol):
     @property
     def is_relation(self) -> bool:
         """Whether, where keys are wanted, it is a query rather than a constant."""
+
+    @property
+    def late_key(self) -> LateKey | None: ...
 
     def constant(self) -> Any: ...
 
@@ -209,6 +212,8 @@ class Binder:
                 cause, _, place = str(error).partition("\n")
                 advice = "a text key goes in single quotes, and a call cannot read a column of the query around it"
                 raise ProgrammingError(f"{cause} ({advice})\n{place}") from None
+        if kind is Keys and (key := argument.late_key):
+            return late_keys(self.session, key, parameter)
         value = argument.constant()
         value = value.tolist() if hasattr(value, "tolist") else value
         if value is None and not required:

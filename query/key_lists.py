@@ -14,7 +14,7 @@ from gbstore.kernels.workers import Workers
 from gbstore.query import operands
 from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
-from gbstore.query.plan.nodes import Generated, Plan, Scan, Table
+from gbstore.query.plan.nodes import Generated, LateKey, Plan, Scan, Table
 from gbstore.storage.catalog import StoredObject
 from gbstore.storage.keys import literal_keys
 from gbstore.storage.session import Session
@@ -23,7 +23,7 @@ from gbstore.storage.sql import Column
 _NUMBER = Column("n", types.INTEGER)
 
 
-def _make_list(workers: Workers, values: tuple[Any, ...], type: str) -> Any:
+def _make_list(workers: Workers, type: str, *values: Any) -> Any:
     return arrow_table(n=np.arange(1, len(values) + 1), key=literal_keys(values, type))
 
 
@@ -34,7 +34,7 @@ def key_vector(values: list[Any], type: str, option: str) -> Plan:
 
 def _scan(values: list[Any], type: str, option: str, numbered: bool) -> Plan:
     key = Column("key", type)
-    table = Generated(_make_list, (tuple(values), type), (_NUMBER, key), len(values))
+    table = Generated(_make_list, (type, *values), (_NUMBER, key), len(values))
     return Scan(table, _NUMBER, key, None, option) if numbered else Scan(table, key, None, None, option)
 
 
@@ -52,12 +52,9 @@ def constant_keys(session: Session, value: Any, option: str) -> Keys:
         if type not in (types.INTEGER, types.TEXT):
             one_list = type.endswith("]") and not any(isinstance(key, list | tuple) for key in given)
             return _spell(session, [given] if one_list else given, type, option)
-        if kinds == {str if type == types.TEXT else int} and (
-            str in kinds or all(map(_is_integer, (min(given), max(given))))
-        ):
-            return given
-        for key in given:
-            if not (isinstance(key, str) if type == types.TEXT else _is_integer(key)):
+        # Among keys of one type, only the least or the greatest can be at fault.
+        for key in (min(given), max(given)) if kinds in ({int}, {str}) else given:
+            if not (isinstance(key, str) if type == types.TEXT else is_integer_key(key)):
                 raise ProgrammingError(f"{option} holds {show(key)}, but the keys are of type {type}")
         return given
 
@@ -69,7 +66,20 @@ def constant_keys(session: Session, value: Any, option: str) -> Keys:
     )
 
 
-def _is_integer(key: Any) -> bool:
+def late_keys(session: Session, key: LateKey, option: str) -> Keys:
+    """On an axis of another type, the value is read now, to be converted or refused."""
+
+    def on(type: str) -> Any:
+        return [key] if type == key.type else constant_keys(session, key.value(session.parameters), option).known(type)
+
+    return Keys(
+        lambda type: _scan(on(type), type, option, numbered=True),
+        lambda type: key_vector(on(type), type, option),
+        lambda: 1,
+    )
+
+
+def is_integer_key(key: Any) -> bool:
     return type(key) is int and -(2**63) <= key < 2**63
 
 

@@ -60,6 +60,7 @@ class Scope:
 class _Argument:
     scope: Scope
     value: Any
+    late_key = None
 
     @property
     def label(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -40,6 +41,16 @@ class Settings:
     spark_staging: str | None = None
 
 
+@dataclass(eq=False)
+class Request:
+    """A query that is only some columns of a table, or with None all of them."""
+
+    table: Table
+    columns: list[str] | None = None
+    # Its plan and the rules that made it, once a run has left the planner nothing to learn.
+    settled: tuple[Choice, set[str]] | None = None
+
+
 class ReorderOverflow(DataError):
     """Reordered products overflowed and took the transaction with them. The statement may succeed as written."""
 
@@ -54,6 +65,8 @@ class Runner:
         self._credit = 0.0
         # Rules that fired while the statement was bound.
         self.fired: set[str] = set()
+        # For recent direct queries, the request and what it rests on.
+        self.requests: dict[object, tuple[object, Request]] = {}
 
     def statement(self, work: Callable[[], Outcome], writes: bool) -> Outcome:
         """Runs `work` as one atomic statement."""
@@ -110,15 +123,19 @@ class Runner:
         use: Callable[[Executor, list[Table]], Outcome],
         report: Callable[[Choice, Context], None] | None = None,
         measures: dict[Node, Measure] | None = None,
+        request: Request | None = None,
     ) -> Outcome:
         """Calls `use` with the planned tables. Under `auto`, a plan that turns out badly gives way to another."""
         roots: list[Node] = list(tables)
         rules, credit = self.settings.graph_optimizer, self._credit
         kernels: str | None = CUPY
         memory_limit = self.session.environment.memory_limit
-        while True:
+        for attempt in itertools.count():
             context = Context(Estimator(self.session), set(self.fired))
-            choice = self._plan(roots, context, rules, kernels, credit)
+            if request and request.settled and not attempt:
+                choice, context.fired = request.settled
+            else:
+                choice = self._plan(roots, context, rules, kernels, credit)
             if report:
                 report(choice, context)
             patience = choice.startup if choice.startup and kernels else None
@@ -147,11 +164,19 @@ class Runner:
                 executor.close()
                 self.session.shared.indexes.trim(memory_limit)
             self._credit = max(0.0, self._credit + min(choice.regret, time.perf_counter() - started))
-            return outcome
+            if request:
+                request.settled = None if attempt or choice.startup or choice.regret else (choice, context.fired)
+            break
+        return outcome
 
-    def answer(self, table: Table, columns: list[str] | None = None) -> Answer:
-        """`columns` picks some of an Output's."""
-        return self.run([table], lambda executor, tables: self._answer(executor, tables[0], columns))
+    def answer(self, table: Table) -> Answer:
+        return self.serve(Request(table))
+
+    def serve(self, request: Request) -> Answer:
+        def answer(executor: Executor, tables: list[Table]) -> Answer:
+            return self._answer(executor, tables[0], request.columns)
+
+        return self.run([request.table], answer, request=request)
 
     def _answer(self, executor: Executor, table: Table, columns: list[str] | None) -> Answer:
         rows = executor.rows(table)

@@ -155,7 +155,8 @@ class Executor:
         if isinstance(node, nodes.Generated):
             if node.size * 16 > self.session.environment.memory_limit:
                 raise OutOfKernelMemory(f"{node.size:,} generated edges need more than the memory_limit")
-            made = node.make(self.session.workers, *node.arguments)
+            given = (a.value(self.session.parameters) if isinstance(a, nodes.LateKey) else a for a in node.arguments)
+            made = node.make(self.session.workers, *given)
             return Rows(None, made, node.columns, [True] * len(node.columns))
         if isinstance(node, Output):
             engine = self.engine(self._placement[node])

@@ -224,9 +224,21 @@ class Output(Table):
         return tuple(map(Column, (*self.keys, *self.names), found))
 
 
+@dataclass(frozen=True)
+class LateKey:
+    """A parameter that gives one integer or text key. It is read only as the plan runs, so the plan serves others."""
+
+    name: str
+    type: str
+
+    def value(self, parameters: dict[str, Any]) -> Any:
+        value = parameters[self.name]
+        return value.tolist() if hasattr(value, "tolist") else value
+
+
 @node
 class Generated(Table):
-    """Arrow rows made by a function of the workers and the arguments."""
+    """Arrow rows made by a function of the workers and the arguments, with a LateKey as its parameter's value."""
 
     make: Callable[..., Any]
     arguments: tuple[Any, ...]

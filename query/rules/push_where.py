@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from gbstore.algebra import types
 from gbstore.query.key_lists import key_vector
-from gbstore.query.plan.nodes import Fused, Output, Plan, Restrict, Transpose, rewrite, walk
+from gbstore.query.plan.nodes import Fused, LateKey, Output, Plan, Restrict, Transpose, rewrite, walk
 from gbstore.query.rules.push_transpose import transposed
 
 
@@ -16,6 +16,8 @@ class Condition:
     column: str
     values: tuple[Any, ...]
     at_most: bool = False
+    # The parameter that gave the one value, if one did.
+    late: LateKey | None = None
 
 
 def push_where(output: Output, conditions: list[Condition]) -> tuple[Output, list[Condition]]:
@@ -38,7 +40,8 @@ def _choose_keys(output: Output, condition: Condition) -> Output | None:
         return None
     if key_type == types.INTEGER and any(abs(value) >= 2**63 for value in condition.values):
         return None
-    keys, first = key_vector(list(condition.values), key_type, condition.column), output.values[0]
+    values = [condition.late] if condition.late else list(condition.values)
+    keys, first = key_vector(values, key_type, condition.column), output.values[0]
     chosen = Restrict(transposed(first), keys).T if position else Restrict(first, keys)
     return output.changed(values=(chosen, *output.values[1:]))
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gbstore.query.rules.push_where import Condition
-from gbstore.query.sql.constants import NOT_LITERAL, literal
+from gbstore.query.sql.constants import NOT_LITERAL, late_key, literal
 from gbstore.query.sql.tokens import Span
 from gbstore.storage.sql import fold
 
@@ -54,7 +54,7 @@ def _condition(test: Span, alias: str, alone: bool, parameters: dict[str, Any]) 
     if not values or not all(type(value) in (int, str) for value in values):
         return None
     if operator in ("=", "==", "in"):
-        return Condition(fold(name[-1]), tuple(values))
+        return Condition(fold(name[-1]), tuple(values), late=late_key(value, parameters))
     if operator in ("<", "<=") and type(values[0]) is int:
         return Condition(fold(name[-1]), (values[0] - (operator == "<"),), at_most=True)
     return None

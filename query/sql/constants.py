@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from gbstore.algebra import types
 from gbstore.errors import ProgrammingError
 from gbstore.query.answer import python_values
+from gbstore.query.key_lists import is_integer_key
+from gbstore.query.plan.nodes import LateKey
 from gbstore.query.sql.tokens import NUMBER, PARAMETER, STRING, Span
 from gbstore.storage.session import Session
 
@@ -33,6 +36,13 @@ def literal(span: Span, parameters: dict[str, Any]) -> Any:
     if token.kind == NUMBER and token.text.isdigit():
         return int(token.text)
     return _WORDS.get(token.key, NOT_LITERAL)
+
+
+def late_key(span: Span, parameters: dict[str, Any]) -> LateKey | None:
+    """None unless the span is a parameter that holds an integer or a text."""
+    value = literal(span, parameters) if len(span) == 1 and span.at(0).kind == PARAMETER else None
+    key_type = types.TEXT if type(value) is str else types.INTEGER if is_integer_key(value) else None
+    return LateKey(span.at(0).text.lower(), key_type) if key_type else None
 
 
 def evaluate(session: Session, span: Span, sql: str) -> Any:

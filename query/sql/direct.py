@@ -3,13 +3,13 @@
 from gbstore.query import operands
 from gbstore.query.plan.nodes import Output, Table
 from gbstore.query.rules.push_where import push_where
+from gbstore.query.runner import Request
 from gbstore.query.sql.conditions import CLAUSES, conditions_on
 from gbstore.query.sql.tokens import WORD, Span
 from gbstore.query.sql.translator import Translator
 
 
-def direct_query(translator: Translator, span: Span) -> tuple[Table, list[str] | None] | None:
-    """The call's result, and the columns to keep of it, or None for all."""
+def direct_query(translator: Translator, span: Span) -> Request | None:
     ctes, position = translator.ctes(span, ())
     span = span.cut(position)
     from_at = span.find("from")
@@ -33,7 +33,7 @@ def direct_query(translator: Translator, span: Span) -> tuple[Table, list[str] |
         return None
     if len(where):
         translator.runner.fired.add("push_where")
-    return table, names or None
+    return Request(table, names or None)
 
 
 def _picked(selection: Span) -> list[str] | None:

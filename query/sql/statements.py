@@ -14,6 +14,7 @@ from gbstore.query.sql.ctes import parse_with
 from gbstore.query.sql.direct import direct_query
 from gbstore.query.sql.holes import may_hold_calls
 from gbstore.query.sql.places import relocated, with_hint
+from gbstore.query.sql.plan_cache import direct_request
 from gbstore.query.sql.tokens import Script, Span
 from gbstore.query.sql.translator import Translator
 from gbstore.query.sql.writes import Write, find_target
@@ -115,8 +116,10 @@ def _explained(span: Span) -> tuple[Span, bool]:
 def _with_calls(translator: Translator, span: Span, verb: str) -> Answer:
     runner = translator.runner
     statement, analyze = _explained(span) if verb == "explain" else (span, False)
-    if direct := direct_query(translator, statement):
-        return runner.explain_query(direct[0], analyze) if verb == "explain" else runner.answer(*direct)
+    if verb == "explain" and (request := direct_query(translator, statement)):
+        return runner.explain_query(request.table, analyze)
+    if verb != "explain" and (request := direct_request(translator, statement)):
+        return runner.serve(request)
     translator.stored_as = _stored_as(statement)
     parts = translator.parts(statement)
     if all(isinstance(part, str) for part in parts):

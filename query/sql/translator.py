@@ -10,7 +10,7 @@ from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
 from gbstore.query import operands
 from gbstore.query.binder import CALLS, UnknownName
 from gbstore.query.operands import Bound
-from gbstore.query.plan.nodes import Plan, Query, Table
+from gbstore.query.plan.nodes import LateKey, Plan, Query, Table
 from gbstore.query.runner import Runner
 from gbstore.query.sql import constants
 from gbstore.query.sql.conditions import CLAUSES
@@ -241,6 +241,10 @@ class _Argument:
         name, rest = self.span.name()
         named = bool(name) and not len(rest) and self.span.key() not in ("true", "false", "null")
         return named or self.span.is_query or self.translator.is_call(self.span, 0)
+
+    @property
+    def late_key(self) -> LateKey | None:
+        return constants.late_key(self.span, self.translator.session.parameters)
 
     def constant(self) -> Any:
         return self.translator.constant(self.span, self.scope)
