@@ -71,5 +71,6 @@ class Kernels:
             )
 
         whole = from_triples(*np.divmod(np.arange(len(keys) ** 2), len(keys)), _ONE, len(keys), len(keys))
-        rest = self.backend.compress(c, self.backend.match(c, placed(whole)) < 0)
-        return self._triples(self.backend.merge(rest, placed(a))[0])
+        cleared, keep = self.backend.match(placed(whole), c), np.ones(c.size, np.bool_)
+        keep[cleared[cleared >= 0]] = False
+        return self._triples(self.backend.merge(self.backend.compress(c, keep), placed(a))[0])

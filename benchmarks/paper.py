@@ -37,8 +37,8 @@ def bfs_rates(report):
 def _operands():
     """Erdős–Rényi matrices, each of a size that gives its operation about 100 ms."""
     sizes = {
-        "S": (100_000, 700_000),
-        **{name: (10**6, m * 10**6) for name, m in zip("ABCD", (6, 6, 12, 32), strict=True)},
+        "S": (100_000, 600_000),
+        **{name: (10**6, m * 10**6) for name, m in zip("ABCDE", (6, 6, 8, 32, 14), strict=True)},
     }
     random, matrices = np.random.default_rng(1), {}
     for name, (n, entries) in sizes.items():
@@ -73,7 +73,8 @@ def interface(report):
         db.sql("CREATE VECTOR x FROM given")
         db.sql("CREATE OR REPLACE MATRIX block FROM (SELECT i + 1, j + 1, v FROM block) WITH (shape = [100, 100])")
         kernels = Kernels(db.sql("SELECT current_setting('threads')").fetchone()[0])
-        s, a, b, c, d, block, vector = (_index_of(db, name) for name in [*matrices, "x"])
+        s, a, b, c, d, e, block, vector = (_index_of(db, name) for name in [*matrices, "x"])
+        assert all(csr.height == csr.width for csr in (s, a, b, c, d, e)), "the bare kernels check no bounds"
         listed = keys.tolist()
         operations = {
             "mxm": ("mxm(S, S)", lambda: kernels.mxm(s, s)),
@@ -81,7 +82,7 @@ def interface(report):
             "ewise_add": ("ewise_add(A, B)", lambda: kernels.ewise_add(a, b)),
             "ewise_mult": ("ewise_mult(A, D)", lambda: kernels.ewise_mult(a, d)),
             "extract": (f"extract(D, cols := {listed})", lambda: kernels.extract(d, keys)),
-            "assign": (f"assign(C, block, rows := {listed}, cols := {listed})", lambda: kernels.assign(c, block, keys)),
+            "assign": (f"assign(E, block, rows := {listed}, cols := {listed})", lambda: kernels.assign(e, block, keys)),
         }
         for name, (call, bare) in operations.items():
             through_sql = query(db, f"FROM {call}")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,8 @@ class Layout:
     rows: str | None
     columns: str | None
     values: str | None
+    # The declared range of i or j.
+    ranges: Mapping[str, tuple[int, int] | None] = field(default_factory=dict)
 
     def outward(self, triples: str) -> str:
         """The query that hands `triples` over to Arrow."""
@@ -73,8 +75,8 @@ def build_index(
             i, j = (keys.positions(session, square, table[name]) for name in "ij")
         rows = columns = square
     else:
-        rows, i = _axis(session, table, "i", layout.rows)
-        columns, j = _axis(session, table, "j", layout.columns)
+        rows, i = _axis(session, table, "i", layout.rows, layout.ranges.get("i"))
+        columns, j = _axis(session, table, "j", layout.columns, layout.ranges.get("j"))
     del table
     session.workers.check()
     if mirrored:
@@ -92,10 +94,12 @@ def with_mirror_images(i: Array, j: Array, *others: Array) -> tuple[Array, ...]:
     return np.concatenate([i, j[apart]]), np.concatenate([j, i[apart]]), *doubled
 
 
-def _axis(session: Session, table: Any, name: str, type: str | None) -> tuple[Space, Array]:
+def _axis(
+    session: Session, table: Any, name: str, type: str | None, declared: tuple[int, int] | None = None
+) -> tuple[Space, Array]:
     if type is None:
         return UNIT, np.zeros(table.num_rows, np.int32)
-    space = keys.space_of(session, type, table[name]).without_gaps()
+    space = keys.space_of(session, type, table[name]).without_gaps(declared)
     return space, keys.positions(session, space, table[name])
 
 

@@ -23,7 +23,8 @@ def in_memory(session: Session, triples: Triples) -> bool:
 
 
 def _layout(triples: Triples) -> Layout:
-    return Layout(triples.row_type, triples.column_type, triples.value_type if triples.v else None)
+    ranges = {key: triples.owner.bounds(key) for key in "ij"}
+    return Layout(triples.row_type, triples.column_type, triples.value_type if triples.v else None, ranges)
 
 
 def _in_file(session: Session, triples: Triples) -> bool:

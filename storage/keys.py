@@ -66,12 +66,16 @@ class Space:
             return bool(self.keys[0] == other.keys[0])
         return bool(np.array_equal(self.keys, other.keys) if self.numeric else self.keys.equals(other.keys))
 
-    def without_gaps(self) -> Space:
+    def without_gaps(self, declared: tuple[int, int] | None) -> Space:
         """Their whole range, if the keys are most of it: matrices on one range then need no renumbering to meet."""
-        if not self.numeric or self.contiguous or not len(self):
+        if not self.numeric or not len(self):
             return self
-        low, count = int(self.keys[0]), int(self.keys[-1]) - int(self.keys[0]) + 1
-        return Space(self.type, low + np.arange(count)) if count <= min(1.5 * len(self), MAX_WIDTH) else self
+        # A write by plain DuckDB may have left keys outside the declared range.
+        ends = [int(self.keys[0]), int(self.keys[-1]), *(declared or ())]
+        low, count = min(ends), max(ends) - min(ends) + 1
+        return (
+            Space(self.type, low + np.arange(count)) if len(self) < count <= min(1.5 * len(self), MAX_WIDTH) else self
+        )
 
     def take(self, positions: Array) -> Space:
         return Space(self.type, self.keys[positions] if self.numeric else self.keys.take(to_arrow(positions)))

@@ -57,9 +57,13 @@ class Elementwise(Aligner):
     def mask(self, a: Index, mask: Index, complement: bool) -> Index:
         a, mask = self._overlap(a, mask) if not complement else (a, self.moved(mask, a.rows, a.columns))
         csr, other = a.matrix.either, self._oriented(a, mask)
-        if not complement and other.size * 4 < csr.size:
+        if other.size * 4 < csr.size:
             found = self.backend.match(other, csr)
-            return self._like(a, csr.take(found[found >= 0]), a.labels)
+            if not complement:
+                return self._like(a, csr.take(found[found >= 0]), a.labels)
+            keep = self.backend.xp.ones(csr.size, np.bool_)
+            keep[found[found >= 0]] = False
+            return self._like(a, self.backend.compress(csr, keep), a.labels)
         found = self.backend.match(csr, other)
         return self._like(a, self.backend.compress(csr, found < 0 if complement else found >= 0), a.labels)
 

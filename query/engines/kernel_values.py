@@ -20,6 +20,7 @@ from gbstore.storage.session import Session
 
 # Keys of these types are values in their own right, so kernels compute with the keys themselves.
 _PARSERS = {types.REAL: float, types.BOOLEAN: "true".__eq__}
+_SPARSE_AXIS = 64
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,15 @@ class Aligner:
 
     def moved(self, index: Index, rows: Space, columns: Space) -> Index:
         """The entries whose keys lie in the new spaces."""
+        csr = index.matrix.either
+        if csr.xp is np and csr.size * _SPARSE_AXIS < csr.width:
+            if not index.matrix.ready:
+                return self.moved(index.T, columns, rows).T
+            if not index.columns.same(columns):
+                # So that only the keys that have an entry are looked up.
+                used, numbers = np.unique(csr.columns, return_inverse=True)
+                narrowed = replace(csr, width=len(used), columns=numbers.astype(np.uint32))
+                index = Index(Sparse.of(narrowed), index.rows, index.columns.take(used), index.labels)
         row_map = self.mapping(index.rows, rows)
         same = (index.rows, rows) == (index.columns, columns)
         column_map = row_map if same else self.mapping(index.columns, columns)
