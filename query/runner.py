@@ -139,7 +139,9 @@ class Runner:
             if report:
                 report(choice, context)
             patience = choice.startup if choice.startup and kernels else None
-            executor = Executor(self.session, choice.roots, choice.placement, self.start_engine, patience, measures)
+            executor = Executor(
+                self.session, choice.roots, choice.placement, self.start_engine, patience, choice.most_terms, measures
+            )
             started = time.perf_counter()
             try:
                 outcome = _translated(executor, lambda: use(executor, choice.roots))  # type: ignore[arg-type]  # noqa: B023

@@ -157,6 +157,17 @@ def test_a_long_loop_on_a_small_graph_moves_to_the_kernels():
     assert run_python(script).split() == ["3000", "True"]
 
 
+def test_a_product_that_a_hub_makes_large_moves_to_the_kernels():
+    script = """
+import sys, gbstore
+db = gbstore.connect()
+for inner in ("range", "0"):
+    a, b = (f"(SELECT {keys} FROM range(20000))" for keys in (f"range, {inner}, 1", f"{inner}, range, 1"))
+    print(db.sql(f"FROM reduce(mxm({a}, {b}))").fetchone()[0], "numba" in sys.modules)
+"""
+    assert run_python(script).split() == ["20000", "False", "400000000", "True"]
+
+
 def test_a_second_process_compiles_nothing(tmp_path):
     script = """
 import gbstore

@@ -10,13 +10,14 @@ from typing import Any
 from gbstore.errors import DataError, show
 from gbstore.query.engines import lowering
 from gbstore.query.engines.base import DUCKDB, Engine, OutOfKernelMemory, Rows, Stream
+from gbstore.query.engines.relational import RelationalEngine
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node, Output, Plan, Table, shared_nodes, walk
 from gbstore.storage.session import Session
 
 
 class Impatient(Exception):
-    """A loop on DuckDB has taken as long as starting the kernels would."""
+    """On DuckDB a loop has taken, or a product would take, as long as starting the kernels would."""
 
 
 @dataclass
@@ -41,8 +42,9 @@ class Executor:
         roots: list[Node],
         placement: Mapping[Node, str],
         start_engine: Callable[[str], Engine],
-        patience: float | None = None,
-        measures: dict[Node, Measure] | None = None,
+        patience: float | None,
+        most_terms: Mapping[Node, float],
+        measures: dict[Node, Measure] | None,
     ) -> None:
         self.session = session
         self._placement = placement
@@ -50,6 +52,7 @@ class Executor:
         self._engines: dict[str, Engine] = {}
         self._frames = [_Frame(frozenset())]
         self._deadline = None if patience is None else time.monotonic() + patience
+        self._most_terms = most_terms
         self._measures = measures
         self._spent = 0.0
         # A value from outside a loop is read at every step.
@@ -142,7 +145,11 @@ class Executor:
         elif isinstance(node, nodes.Square) and not engine.numbers_keys:
             value = self._value(node.a, engine.name)
         else:
-            value = engine.run(node, *(self._input(child, engine.name) for child in node.children))
+            inputs = [self._input(child, engine.name) for child in node.children]
+            if node in self._most_terms and isinstance(engine, RelationalEngine):
+                if engine.terms(*inputs[:2]) > self._most_terms[node]:
+                    raise Impatient
+            value = engine.run(node, *inputs)
         return engine.hold(value, node.shape, bool(node.states)) if node in self._reused else value
 
     def _input(self, node: Node, engine: str) -> Any:

@@ -59,6 +59,11 @@ class RelationalEngine(Engine):
     def count(self, value: Relation) -> int:
         return self.fetch(f"SELECT count(*) FROM ({value.sql}) AS a")[0][0] if value.size is None else value.size
 
+    def terms(self, a: Relation, b: Relation) -> float:
+        """How many a·b has."""
+        left, right = (f"SELECT {key} AS k, count(*) AS n FROM ({x.sql}) GROUP BY k" for key, x in (("j", a), ("i", b)))
+        return float(self.fetch(f"SELECT sum(1e0 * a.n * b.n) FROM ({left}) a JOIN ({right}) b USING (k)")[0][0] or 0)
+
     def first(self, value: Relation, shape: Shape) -> tuple[Any, ...] | None:
         return next(iter(self.fetch(lowering.first_entry(value.sql))), None)
 

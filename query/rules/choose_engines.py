@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 
 from gbstore.algebra import types
@@ -41,6 +41,8 @@ class Choice:
     # What the kernels would have saved, had they been ready, and what readying them would take.
     regret: float = 0
     startup: float = 0
+    # Products that a hub could make far larger than estimated, and the terms at which the kernels would pay.
+    most_terms: dict[Node, float] = field(default_factory=dict)
 
 
 def _expressions(node: Node) -> Iterator[Expression]:
@@ -105,7 +107,11 @@ def choose(
     if saving + credit >= startup:
         return Choice(best.roots, best.placement, -min(credit, startup), 0)
     without = patient.choice(roots)
-    return Choice(without.roots, without.placement, saving, startup)
+    paying = startup / _JOINED_ROW
+    products = (node for node in without.placement if isinstance(node, nodes.Product) and not node.states)
+    pairs = (node for node in products if node.shape.kind == "matrix" and not obstacle(node, kernels))
+    doubtful = (node for node in pairs if estimate(node.a).entries * estimate(node.b).entries > paying)
+    return Choice(without.roots, without.placement, saving, startup, dict.fromkeys(doubtful, paying))
 
 
 def _tied(node: Node, child: Node) -> bool:
