@@ -11,7 +11,7 @@ from gbstore.kernels.arrays import Array, module_of
 
 MAX_WIDTH = 2**31 - 1
 # With this many rows to an entry, it is faster to work from the entries than from the rows.
-_FEW = 8
+FEW = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Csr:
         return self.offsets[1:] - self.offsets[:-1]
 
     def row_ids(self) -> Array:
-        if self.xp is np and self.size * _FEW > self.height:
+        if self.xp is np and self.size * FEW > self.height:
             return np.repeat(np.arange(self.height, dtype=np.uint32), self.degrees())
         return (self.xp.searchsorted(self.offsets, self.xp.arange(self.size), "right") - 1).astype(np.uint32)
 
@@ -71,7 +71,7 @@ class Csr:
         """The entries at `positions`, which ascend."""
         if len(positions) == self.size:
             return self
-        if self.xp is np and len(positions) * _FEW < self.height:
+        if self.xp is np and len(positions) * FEW < self.height:
             offsets = steps_at(self.offsets.searchsorted(positions, "right") - 1, 1, self.height)
         else:
             offsets = self.xp.searchsorted(positions, self.offsets).astype(np.int64, copy=False)
@@ -91,7 +91,7 @@ class Csr:
     def move_rows(self, target: Array, height: int) -> Csr:
         """Row r becomes row target[r], or goes if that is negative. The order of rows stays."""
         kept = self.xp.flatnonzero(target >= 0)
-        if self.xp is np and len(kept) * _FEW < height:
+        if self.xp is np and len(kept) * FEW < height:
             offsets = steps_at(target[kept], self.offsets[kept + 1] - self.offsets[kept], height)
         else:
             degrees = self.xp.zeros(height, np.int64)
@@ -156,7 +156,7 @@ def stack(blocks: list[Csr]) -> Csr:
 
 def from_triples(rows: Array, columns: Array, values: Array, height: int, width: int) -> Csr:
     """Sorts triples into rows, and keeps repeats. NumPy's vectorised sort of packed integers does the work."""
-    few = len(rows) * _FEW <= height
+    few = len(rows) * FEW <= height
     offsets = steps_at(np.sort(rows), 1, height) if few else offsets_of(np.bincount(rows, minlength=height))
     if len(values) == 1:
         ordered = _pack(rows, columns)

@@ -142,7 +142,7 @@ class Runner:
             executor = Executor(
                 self.session, choice.roots, choice.placement, self.start_engine, patience, choice.most_terms, measures
             )
-            started = time.perf_counter()
+            started, activity = time.perf_counter(), self.session.shared.activity
             try:
                 outcome = _translated(executor, lambda: use(executor, choice.roots))  # type: ignore[arg-type]  # noqa: B023
             except Impatient:
@@ -167,7 +167,9 @@ class Runner:
                 self.session.shared.indexes.trim(memory_limit)
             self._credit = max(0.0, self._credit + min(choice.regret, time.perf_counter() - started))
             if request:
-                request.settled = None if attempt or choice.startup or choice.regret else (choice, context.fired)
+                # A run that needed DuckDB may have had to load an index again, which the planner must weigh.
+                unsure = attempt or choice.startup or choice.regret or activity is not self.session.shared.activity
+                request.settled = None if unsure else (choice, context.fired)
             break
         return outcome
 

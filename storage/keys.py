@@ -99,7 +99,7 @@ def space_of(session: Session, type: str, *columns: Any) -> Space:
     chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
     if type == types.INTEGER:
         return Space(type, _distinct_integers(to_numpy(pa.chunked_array(chunks, pa.int64()))))
-    text = pa.chunked_array([c if c.type == pa.string() else c.cast(pa.string()) for c in chunks], pa.string())
+    text = pa.chunked_array(list(map(_as_string, chunks)), pa.string())
     if type != types.TEXT:
         typed = f"SELECT DISTINCT {inward('k', type)} AS typed FROM {session.attach(table(k=text))}"
         return Space(type, _whole(session.arrow(f"SELECT {outward('typed', type)} FROM ({typed}) ORDER BY typed")[0]))
@@ -108,8 +108,13 @@ def space_of(session: Session, type: str, *columns: Any) -> Space:
     return Space(type, text.unique().sort())
 
 
+def _as_string(text: Any) -> Any:
+    """DuckDB's settings may give text in other layouts."""
+    return text if text.type == pa.string() else text.cast(pa.string())
+
+
 def _whole(column: Any) -> Any:
-    return pa.concat_arrays(column.chunks) if column.num_chunks else text_to_arrow([])
+    return pa.concat_arrays(list(map(_as_string, column.chunks))) if column.num_chunks else text_to_arrow([])
 
 
 def stored_space(type: str, column: Any) -> Space:

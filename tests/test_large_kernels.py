@@ -87,9 +87,13 @@ def test_components_of_all_sizes(seed, directed):
 
 
 @pytest.mark.parametrize("personalize", [None, [3, 70_000]])
-def test_pagerank_on_a_skewed_graph(personalize):
-    n, random = 80_001, np.random.default_rng(1)
+@pytest.mark.parametrize("skewed", [True, False])
+def test_pagerank_on_a_skewed_graph_and_on_a_mesh(skewed, personalize):
+    n, random = 80_001 if skewed else 270_001, np.random.default_rng(1)
     src, dst = (random.permutation(n)[(n * random.random(1_200_000) ** 3).astype(int)] for _ in range(2))
+    if not skewed:
+        src = np.flatnonzero(random.random(5 * n) > 0.1)
+        src, dst = src // 5, (src // 5 + np.array([1, 2, 500, -500, -1])[src % 5]) % n
     into, sent = pattern(dst, src, n), np.bincount(src, minlength=n)
     teleport = np.full(n, 1 / n) if personalize is None else np.isin(np.arange(n), personalize) / 2
     rank = np.full(n, 1 / n)
@@ -102,7 +106,7 @@ def test_pagerank_on_a_skewed_graph(personalize):
         db.sql("FROM pagerank(g, iterations := 1)")
         before = size()
         found = dense(db.sql("FROM pagerank(g, iterations := 15, personalize := ?)", [personalize]), n)
-        assert np.allclose(found, rank, 1e-10, 0) and 2 < (size() - before) / len(src) < 4
+        assert np.allclose(found, rank, 1e-10, 0) and 2 < (size() - before) / len(src) < (4 if skewed else 6)
         assert np.isclose(dense(db.sql("FROM pagerank(g, personalize := ?)", [personalize]), n).sum(), 1, 1e-10)
 
 
@@ -145,9 +149,12 @@ def test_gathering_text(longest):
     assert found.equals(keys.take(positions)) if longest else found is None
 
 
-def test_a_large_result_under_text_keys():
+@pytest.mark.parametrize("large_buffers", [False, True])
+def test_a_large_result_under_text_keys(large_buffers):
     with connect() as db:
         db.sql("CREATE GRAPH g FROM (SELECT 'v' || src, 'v' || dst FROM grid_graph(300, 300)) WITH (directed = false)")
+        # The index is read from its tables again, in whatever layout DuckDB gives text.
+        db.sql(f"SET arrow_large_buffer_size = {large_buffers}; SET index_memory = '0MB'; FROM bfs(g, 'v0')")
         wrong = "level <> vertex[2:]::INT // 300 + vertex[2:]::INT % 300"
         assert db.sql(f"SELECT count(*), count_if({wrong}) FROM bfs(g, 'v0')").fetchall() == [(90_000, 0)]
         square = "FROM mxm(g.adjacency, g.adjacency) ORDER BY ALL"

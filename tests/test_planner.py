@@ -237,3 +237,20 @@ def test_a_subquery_of_keys_runs_once(db):
             for where in ("", "WHERE v < 99")
         ]
         assert drawn[0] == drawn[1]
+
+
+def test_cached_kernels_run_without_numbas_compiler():
+    script = """
+import sys, gbstore
+db = gbstore.connect()
+db.sql("CREATE GRAPH g FROM (SELECT *, 1 + src % 3 AS weight FROM erdos_renyi(50, 300)); SET engine = 'numba'")
+for call in "bfs(g, 1)", "sssp(g, 1)", "pagerank(g)", "wcc(g)", "apply(g.adjacency, 'pow(v, 1.5) + exp(v)')":
+    print(db.sql(f"FROM {call}").fetchall())
+try:
+    db.sql("FROM apply(g.adjacency, 'v * 9223372036854775807')")
+except gbstore.DataError as error:
+    print(error)
+print("numba.np.linalg" in sys.modules)
+"""
+    first, second = (run_python(script).splitlines() for _ in range(2))
+    assert second == [*first[:-1], "False"] and "overflow" in second[-2]

@@ -12,7 +12,7 @@ from gbstore.kernels.cpu import bfs, products, structure
 from gbstore.kernels.cpu.jit import specialise
 from gbstore.kernels.cpu.products import UNREAD, step
 from gbstore.kernels.cpu.text import gather as gather_text
-from gbstore.kernels.csr import Csr, from_triples, offsets_of
+from gbstore.kernels.csr import FEW, Csr, from_triples, offsets_of
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program, code_of
 
@@ -64,7 +64,7 @@ class CpuBackend(Backend):
         return out
 
     def transpose(self, csr: Csr) -> Csr:
-        if csr.size * 8 < csr.width:
+        if csr.size * FEW < csr.width:
             return from_triples(csr.columns, csr.row_ids(), csr.values, csr.width, csr.height)
         counts = np.zeros(csr.width, np.int64)
         structure.count_columns(csr.columns, counts)

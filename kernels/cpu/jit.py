@@ -8,6 +8,8 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from gbstore.kernels import disk_cache
 from gbstore.kernels.programs import Program
@@ -20,12 +22,28 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 _lock = threading.RLock()
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Before it loads a kernel Numba imports all that a compilation could need, which takes most of a second.
+
+    Compiled kernels need only its runtime. A compilation still does those imports for itself.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if not (hasattr(self, "_load_overload") and hasattr(self, "_guard_against_spurious_io_errors")):
+            return super().load_overload(sig, target_context)
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     with _lock:
         # Numba reads the folder as it decorates. The program's other Numba code keeps its own.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(disk_cache.folder())
         try:
-            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+            compiled: Any = numba.njit(**_OPTIONS)(function)
+            compiled._cache = _Cache(function)
+            return cast(Function, compiled)
         finally:
             numba.config.CACHE_DIR = theirs
 

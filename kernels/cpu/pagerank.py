@@ -7,7 +7,7 @@ import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
-from gbstore.kernels.cpu.hubs_first import LANES, Groups, lay_out
+from gbstore.kernels.cpu.interleaved import LANES, HubsFirst, InOrder, lay_out
 from gbstore.kernels.cpu.jit import inlined, kernel
 from gbstore.kernels.cpu.primitives import uint64
 from gbstore.kernels.cpu.products import step
@@ -37,14 +37,21 @@ def ranks(
     groups = _groups(backend, graph, into) if into.uniform and rounds >= _ROUNDS_FOR_GROUPS else None
     sweep: Callable[..., tuple[float, float]]
     rows: tuple[Array, ...]
-    if groups:
-        sweep, rows, ranges = _sweep_groups, groups[1:], _ranges(4 * LANES, groups.hub_offsets, groups.other_offsets)
-        share, teleport = _renumbered(groups, share), _renumbered(groups, teleport) if step(teleport) else teleport
+    if isinstance(groups, HubsFirst):
+        sweep, rows, ranges = (
+            _sweep_hubs_first,
+            groups[1:],
+            _ranges(4 * LANES, groups.hub_offsets, groups.other_offsets),
+        )
+        share, teleport = _renumbered(groups, share[:n]), _renumbered(groups, teleport) if step(teleport) else teleport
+    elif groups:
+        sweep, rows, ranges = _sweep_in_order, (*groups, n), _ranges(4 * LANES, groups.offsets)
     else:
         sweep, rows, ranges = _sweep_rows, (into.offsets, into.columns, weights), _ranges(4, into.offsets)
-    rank, offered, following = (allocate(len(share), np.float64) for _ in range(3))
-    following[0] = 0
-    dangling, change = _start(n, share, rank, offered), np.inf
+    # Each vector has a slot for padding, at one end or the other, that offers nothing.
+    rank, offered, following = (allocate(n + 1, np.float64) for _ in range(3))
+    following[0] = following[n] = 0
+    dangling, change = _start(share, rank, offered), np.inf
     for left in range(rounds, 0, -1):
         # With no tolerance to meet, only the last round's ranks are read.
         vectors = (teleport, step(teleport), share, rank if tolerance or left == 1 else rank[:0], following)
@@ -54,7 +61,7 @@ def ranks(
         offered, following = following, offered
         if change < tolerance:
             break
-    return backend.gather(rank, groups.numbers) if groups else rank, change < tolerance
+    return backend.gather(rank, groups.numbers) if isinstance(groups, HubsFirst) else rank[:n], change < tolerance
 
 
 def _sent(graph: Sparse, into: Csr, weights: Array | None = None) -> Array:
@@ -66,16 +73,18 @@ def _sent(graph: Sparse, into: Csr, weights: Array | None = None) -> Array:
 def _shares(graph: Sparse, into: Csr, weights: Array) -> Array:
     """What part of its rank each vertex offers for a unit of weight; 0 for one that has nowhere to send it."""
     sent = _sent(graph, into, weights if len(weights) else None)
-    return np.divide(1.0, sent, out=np.zeros(into.height), where=(sent > 0) & bool(len(weights) or into.values[0]))
+    share = np.zeros(into.height + 1)
+    np.divide(1.0, sent, out=share[:-1], where=(sent > 0) & bool(len(weights) or into.values[0]))
+    return share
 
 
-def _groups(backend: Backend, graph: Sparse, into: Csr) -> Groups | None:
+def _groups(backend: Backend, graph: Sparse, into: Csr) -> InOrder | HubsFirst | None:
     if "groups" not in graph.facts:
         graph.facts["groups"] = lay_out(backend.workers, into, _sent(graph, into)) or ()
     return graph.facts["groups"] or None
 
 
-def _renumbered(groups: Groups, values: Array) -> Array:
+def _renumbered(groups: HubsFirst, values: Array) -> Array:
     moved = np.zeros(len(values) + 1)
     moved[groups.numbers] = values
     return moved
@@ -92,9 +101,9 @@ def _ranges(fixed_steps: int, *offsets: Array) -> list[Range]:
 
 
 @kernel
-def _start(n: int, share: Array, rank: Array, offered: Array) -> float:
-    """The vectors may have a slot for padding, which is no vertex."""
-    dangling, each = n - len(share), 1 / n
+def _start(share: Array, rank: Array, offered: Array) -> float:
+    # The slot for padding is no vertex.
+    dangling, each = -1, 1 / (len(share) - 1)
     for vertex in range(len(share)):
         rank[vertex], offered[vertex] = each, each * share[vertex]
         dangling += share[vertex] == 0
@@ -154,7 +163,20 @@ def _add_lanes(totals: Any, offsets: Array, sources: Array, group: int, offered:
 
 
 @kernel
-def _sweep_groups(
+def _sweep_in_order(
+    first: int, last: int, groups: Any, offered: Array, vectors: Any, damping: float, restart: float
+) -> tuple[float, float]:
+    (offsets, sources, n), sums = groups, (0.0, 0.0)
+    for group in range(first, last):
+        totals = _add_lanes((0.0, 0.0, 0.0, 0.0), offsets, sources, group, offered)
+        for lane in range(LANES):
+            if group * LANES + lane < n:
+                sums = _settle(uint64(group * LANES + lane), totals[lane], vectors, damping, restart, sums)
+    return sums
+
+
+@kernel
+def _sweep_hubs_first(
     first: int, last: int, groups: Any, offered: Array, vectors: Any, damping: float, restart: float
 ) -> tuple[float, float]:
     (rows, hub_offsets, hub_sources, other_offsets, other_sources), sums = groups, (0.0, 0.0)

@@ -15,7 +15,9 @@ _WORD = 8
 
 
 def gather(workers: Workers, text: Any, positions: Array) -> Any | None:
-    """The text has no NULL. None if the result has no bytes, or more than an Arrow string array holds."""
+    """The text has no NULL. None for another layout than `string`, or a result of no bytes or too many for that."""
+    if text.type != pa.string():
+        return None
     bounds = np.frombuffer(text.buffers()[1], np.int32, len(text) + 1, 4 * text.offset)
     ranges = workers.split(len(positions))
     starts = offsets_of(np.array(workers.each(_measure, ranges, _read_only(bounds), positions))).tolist()

@@ -1,8 +1,9 @@
-"""A skewed graph's rows, laid out to be summed along many times.
+"""A graph's rows, laid out to be summed along many times.
 
-Most edges of such a graph leave a few hubs. Numbered first, those take two bytes to name, and their
-values stay in a core's cache. Rows of like length are interleaved in groups of four, which gives
-four independent sums and a loop whose length is predicted.
+Rows of like length are interleaved in groups of four, which gives four independent sums and a loop
+whose length is predicted. In a mesh, neighbouring rows are alike already. In a skewed graph they are
+sorted to be so, and the hubs, which most edges leave, are numbered first: they then take two bytes to
+name, and their values stay in a core's cache.
 """
 
 from typing import NamedTuple
@@ -19,9 +20,17 @@ LANES = 4
 _HUBS = 2**16 - 1
 _LEAST_EDGES = 1 << 20
 _LEAST_DEGREE = 12
+_MOST_PADDED = 1.25
 
 
-class Groups(NamedTuple):
+class InOrder(NamedTuple):
+    """Group g holds the rows from 4g. The number after the last vertex pads them."""
+
+    offsets: Array
+    sources: Array
+
+
+class HubsFirst(NamedTuple):
     """Vertices go by their new numbers, from 1. The number 0 pads rows and groups."""
 
     # Each vertex's new number.
@@ -34,11 +43,26 @@ class Groups(NamedTuple):
     other_sources: Array
 
 
-def lay_out(workers: Workers, into: Csr, out_degrees: Array) -> Groups | None:
+def lay_out(workers: Workers, into: Csr, out_degrees: Array) -> InOrder | HubsFirst | None:
     """None for a graph that would gain nothing."""
-    n = into.height
-    if into.size < max(_LEAST_EDGES, _LEAST_DEGREE * n):
+    if into.size < _LEAST_EDGES:
         return None
+    return (
+        _in_order(workers, into) if into.size < _LEAST_DEGREE * into.height else _hubs_first(workers, into, out_degrees)
+    )
+
+
+def _in_order(workers: Workers, into: Csr) -> InOrder | None:
+    offsets, starts = _interleave(into.degrees(), np.arange(into.height))
+    if offsets[-1] > _MOST_PADDED * into.size:
+        return None
+    sources = np.full(offsets[-1], into.height, np.uint32)
+    workers.each(_copy, workers.balance(into.offsets), into.offsets, into.columns, starts, sources)
+    return InOrder(offsets, sources)
+
+
+def _hubs_first(workers: Workers, into: Csr, out_degrees: Array) -> HubsFirst | None:
+    n = into.height
     busiest = np.argsort(-out_degrees, kind="stable")
     if 2 * out_degrees[busiest[:_HUBS]].sum() < into.size:
         return None
@@ -51,7 +75,7 @@ def lay_out(workers: Workers, into: Csr, out_degrees: Array) -> Groups | None:
     other_offsets, other_starts = _interleave(into.degrees() - from_hubs, order)
     hubs, others = np.zeros(hub_offsets[-1], np.uint16), np.zeros(other_offsets[-1], np.uint32)
     workers.each(_deal, ranges, into.offsets, into.columns, numbers, hub_starts, hubs, other_starts, others)
-    return Groups(numbers, np.pad(numbers[order], (0, -n % LANES)), hub_offsets, hubs, other_offsets, others)
+    return HubsFirst(numbers, np.pad(numbers[order], (0, -n % LANES)), hub_offsets, hubs, other_offsets, others)
 
 
 def _interleave(lengths: Array, order: Array) -> tuple[Array, Array]:
@@ -60,6 +84,13 @@ def _interleave(lengths: Array, order: Array) -> tuple[Array, Array]:
     starts = np.empty(len(order), np.int64)
     starts[order] = (offsets[:-1, None] + np.arange(LANES)).ravel()[: len(order)]
     return offsets, starts
+
+
+@kernel
+def _copy(first: int, last: int, offsets: Array, columns: Array, starts: Array, sources: Array) -> None:
+    for row in range(first, last):
+        for step in range(offsets[row + 1] - offsets[row]):
+            sources[uint64(starts[row] + step * LANES)] = columns[uint64(offsets[row] + step)]
 
 
 @kernel
