@@ -1,7 +1,8 @@
 """Runs a script, a statement at a time. Whatever is not gbstore's goes to DuckDB as it was typed."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from gbstore.errors import Error, NotSupportedError, ProgrammingError
@@ -20,7 +21,8 @@ from gbstore.query.sql.translator import Translator
 from gbstore.query.sql.writes import Write, find_target
 from gbstore.storage.sql import quote
 
-_READS = ("select", "from", "values", "table", "(", "pivot", "unpivot", "describe", "summarize", "show", "explain")
+_QUERIES = ("select", "from", "values", "table", "(", "pivot", "unpivot", "describe", "summarize")
+_READS = (*_QUERIES, "show", "explain")
 _CONTROLS = ("set", "reset", "begin", "start", "commit", "rollback", "use", "pragma")
 _DATA_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
 # DuckDB binds these later, without gbstore.
@@ -28,22 +30,46 @@ _STORED_SQL = ("view", "macro", "function", "trigger")
 _MODIFIERS = ("or", "replace", "temp", "temporary", "recursive")
 # Programs repeat their short statements, which run in little more time than cutting them up takes.
 _SHORT = 2000
-_short_script = lru_cache(maxsize=256)(Script)
+
+
+@dataclass
+class _Statement:
+    """What the text alone tells, worked out when the statement first runs."""
+
+    span: Span
+    database: str
+
+    @cached_property
+    def verb(self) -> str:
+        self.span.match_brackets()
+        return _verb(self.span)
+
+    @cached_property
+    def has_calls(self) -> bool:
+        return may_hold_calls(self.span, self.database)
+
+
+def _cut_up(text: str, database: str) -> tuple[Script, list[_Statement]]:
+    script = Script(text)
+    return script, [_Statement(span, database) for span in script.statements()]
+
+
+_cut_up_once = lru_cache(maxsize=256)(_cut_up)
 
 
 def statements_of(runner: Runner, text: str, parameters: Any) -> list[Callable[[], Answer]]:
     """Each statement of a script, ready to run."""
-    script = _short_script(text) if len(text) < _SHORT else Script(text)
+    script, statements = (_cut_up_once if len(text) < _SHORT else _cut_up)(text, runner.session.database)
     values = script.bind_parameters(parameters)
-    return [partial(_run_with, runner, span, values) for span in script.statements()]
+    return [partial(_run_with, runner, statement, values) for statement in statements]
 
 
-def _run_with(runner: Runner, span: Span, parameters: dict[str, Any]) -> Answer:
+def _run_with(runner: Runner, statement: _Statement, parameters: dict[str, Any]) -> Answer:
     runner.session.parameters = parameters
     try:
-        return _run(runner, span)
+        return _run(runner, statement)
     except BaseException:
-        if _verb(span) not in (*_READS, *_CONTROLS):
+        if _verb(statement.span) not in (*_READS, *_CONTROLS):
             runner.session.abort()
         raise
     finally:
@@ -54,12 +80,12 @@ def _verb(span: Span) -> str:
     return span.key(parse_with(span, ())[1]) if span.key() == "with" else span.key()
 
 
-def _run(runner: Runner, span: Span) -> Answer:
-    session = runner.session
-    span.match_brackets()
-    verb = _verb(span)
-    if verb in _READS and verb not in ("show", "explain") and not may_hold_calls(span, session.database):
-        return _pass_on(runner, span, span.sql)
+def _run(runner: Runner, statement: _Statement) -> Answer:
+    session, span, verb = runner.session, statement.span, statement.verb
+    if verb in _QUERIES:
+        if not statement.has_calls:
+            return _pass_on(runner, span, verb, span.sql)
+        return runner.statement(lambda: _with_calls(Translator(runner), span, verb), writes=False)
     if verb in ("begin", "start"):
         session.begin(span.sql)
     elif verb in ("commit", "end", "rollback", "abort") and span.key(1) in ("", "transaction", "work"):
@@ -71,15 +97,16 @@ def _run(runner: Runner, span: Span) -> Answer:
     elif definitions.is_show(span):
         return runner.statement(lambda: definitions.show_objects(Translator(runner), span), writes=False)
     else:
-        return _run_sql(runner, span, verb)
+        return _run_sql(runner, statement)
     return NOTHING
 
 
-def _run_sql(runner: Runner, span: Span, verb: str) -> Answer:
+def _run_sql(runner: Runner, statement: _Statement) -> Answer:
+    span, verb = statement.span, statement.verb
     explained = _explained(span)[0] if verb == "explain" else span
     target, changed = find_target(explained), guards.changed_object(explained)
-    if not (target or changed or exports.is_export(span) or may_hold_calls(span, runner.session.database)):
-        return _pass_on(runner, span, span.sql)
+    if not (target or changed or exports.is_export(span) or statement.has_calls):
+        return _pass_on(runner, span, verb, span.sql)
 
     def work() -> Answer:
         translator = Translator(runner)
@@ -126,11 +153,12 @@ def _with_calls(translator: Translator, span: Span, verb: str) -> Answer:
         return _pass_on(
             runner,
             span,
+            verb,
             span.cut(0, len(span) - len(statement)).sql + " " * (verb == "explain") + "".join(map(str, parts)),
         )
 
     def run(executor: Executor, tables: list[Table]) -> Answer:
-        return _pass_on(runner, statement, executor.sql(executor.rows(tables[0])))
+        return _pass_on(runner, statement, _verb(statement), executor.sql(executor.rows(tables[0])))
 
     if verb == "explain":
         if _verb(statement) in _READS:
@@ -147,8 +175,7 @@ def _stored_as(span: Span) -> str | None:
     return f"{'temporary ' * temporary}{kind}" if kind in _STORED_SQL else None
 
 
-def _pass_on(runner: Runner, span: Span, sql: str) -> Answer:
-    verb = _verb(span)
+def _pass_on(runner: Runner, span: Span, verb: str, sql: str) -> Answer:
     try:
         return ask(runner.session, sql, is_query=verb in _READS or span.find("returning") < len(span))
     except Error as error:

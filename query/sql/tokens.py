@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import duckdb
@@ -36,6 +37,7 @@ class Script:
         self.source = source
         self.tokens = list(_tokenize(source))
         self.closing: dict[int, int] = {}
+        self._parameters = {token.text.lower() for token in self.tokens if token.kind == PARAMETER}
 
     def statements(self) -> Iterator[Span]:
         start = 0
@@ -46,7 +48,7 @@ class Script:
                 start = number + 1
 
     def bind_parameters(self, given: Any) -> dict[str, Any]:
-        wanted = {token.text.lower() for token in self.tokens if token.kind == PARAMETER}
+        wanted = self._parameters
         if given is None and not wanted:
             return {}
         if isinstance(given, Mapping):
@@ -55,11 +57,11 @@ class Script:
             values = {str(number): value for number, value in enumerate(given or (), 1)}
         else:
             raise ProgrammingError(f"parameters are a list or a dict, not {type(given).__name__}")
-        if missing := sorted(wanted - set(values)):
-            raise ProgrammingError(f"no value was given for the parameter ${missing[0]}")
-        if unused := sorted(set(values) - wanted):
-            raise ProgrammingError(f"a value was given for ${unused[0]}, but the SQL has no such parameter")
-        return values
+        if values.keys() == wanted:
+            return values
+        if missing := wanted - set(values):
+            raise ProgrammingError(f"no value was given for the parameter ${min(missing)}")
+        raise ProgrammingError(f"a value was given for ${min(set(values) - wanted)}, but the SQL has no such parameter")
 
     def place(self, offset: int) -> str:
         """The line, with a mark under the offset, as DuckDB shows it."""
@@ -203,7 +205,7 @@ class Span:
     def raw(self) -> str:
         return self.script.source[self.at(0).start : self.at(len(self) - 1).end] if len(self) else ""
 
-    @property
+    @cached_property
     def sql(self) -> str:
         """As typed, but with each ? numbered, so that a piece of a statement can stand alone."""
         source, pieces, offset = self.script.source, [], self.at(0).start
