@@ -71,6 +71,5 @@ class Kernels:
             )
 
         whole = from_triples(*np.divmod(np.arange(len(keys) ** 2), len(keys)), _ONE, len(keys), len(keys))
-        cleared, keep = self.backend.match(placed(whole), c), np.ones(c.size, np.bool_)
-        keep[cleared[cleared >= 0]] = False
-        return self._triples(self.backend.merge(self.backend.compress(c, keep), placed(a))[0])
+        cleared = self.backend.match(placed(whole), c)
+        return self._triples(self.backend.merge(self.backend.remove(c, cleared[cleared >= 0]), placed(a))[0])

@@ -42,6 +42,13 @@ def filled(count: int, value: Any, dtype: Any) -> Array:
     return array
 
 
+def ascends(array: Array) -> bool:
+    """Whether each element is greater than the one before. A long array's start tells most that it is not."""
+    if len(array) > 1024 and not ascends(array[:1024]):
+        return False
+    return len(array) < 2 or not np.count_nonzero(array[1:] <= array[:-1])
+
+
 def to_numpy(column: Any) -> Array:
     """A writable copy of a numeric, boolean or complex column that has no NULL."""
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
@@ -54,7 +61,7 @@ def to_numpy(column: Any) -> Array:
         return np.concatenate([np.empty(0, np.bool_), *parts])
     dtype = _NUMPY_TYPES[column.type.id]
     parts = [np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in chunks if len(c)]
-    return np.concatenate(parts) if parts else np.empty(0, dtype)
+    return parts[0].copy() if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])
 
 
 def _unpack(chunk: Any) -> Array:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gbstore.kernels.arrays import Array, to_arrow
 from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
@@ -79,6 +81,14 @@ class Backend(ABC):
 
     def compress(self, csr: Csr, keep: Array) -> Csr:
         return csr.compress(keep)
+
+    def remove(self, csr: Csr, positions: Array) -> Csr:
+        """All entries but those at the positions."""
+        if not len(positions):
+            return csr
+        keep = self.xp.ones(csr.size, np.bool_)
+        keep[positions] = False
+        return self.compress(csr, keep)
 
     @abstractmethod
     def evaluate(self, program: Program, count: int, inputs: Mapping[str, Array]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gbstore.kernels.arrays import Array, module_of
+from gbstore.kernels.arrays import Array, ascends, module_of
 
 MAX_WIDTH = 2**31 - 1
 # With this many rows to an entry, it is faster to work from the entries than from the rows.
@@ -128,8 +128,9 @@ def offsets_of(degrees: Array) -> Array:
 
 def steps_at(rows: Array, counts: Array | int, height: int) -> Array:
     """The offsets where only a few rows, given in order, have entries. A row may be given several times."""
-    totals = offsets_of(np.broadcast_to(counts, len(rows)))
-    return np.repeat(totals, np.diff(rows.astype(np.int64), prepend=-1, append=height))
+    totals = np.arange(len(rows) + 1) * counts if isinstance(counts, int) else offsets_of(counts)
+    bounds = np.concatenate([[-1], rows, [height]])
+    return totals.repeat(bounds[1:] - bounds[:-1])
 
 
 def single_row(width: int, columns: Array, values: Array) -> Csr:
@@ -156,6 +157,10 @@ def stack(blocks: list[Csr]) -> Csr:
 
 def from_triples(rows: Array, columns: Array, values: Array, height: int, width: int) -> Csr:
     """Sorts triples into rows, and keeps repeats. NumPy's vectorised sort of packed integers does the work."""
+    if height == 1 and ascends(columns):
+        return single_row(width, columns, values)
+    if len(rows) == height and ascends(rows):
+        return Csr(width, np.arange(height + 1), columns.astype(np.uint32, copy=False), values)
     few = len(rows) * FEW <= height
     offsets = steps_at(np.sort(rows), 1, height) if few else offsets_of(np.bincount(rows, minlength=height))
     if len(values) == 1:

@@ -99,8 +99,7 @@ def _axis(
 ) -> tuple[Space, Array]:
     if type is None:
         return UNIT, np.zeros(table.num_rows, np.int32)
-    space = keys.space_of(session, type, table[name]).without_gaps(declared)
-    return space, keys.positions(session, space, table[name])
+    return keys.numbering(session, type, table[name], declared)
 
 
 def _values(session: Session, table: Any, type: str | None) -> tuple[Array, Space | None]:

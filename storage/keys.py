@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from gbstore.algebra import types
 from gbstore.errors import NotSupportedError
-from gbstore.kernels.arrays import Array, table, text_to_arrow, to_arrow, to_numpy
+from gbstore.kernels.arrays import Array, ascends, table, text_to_arrow, to_arrow, to_numpy
 from gbstore.kernels.csr import MAX_WIDTH
 from gbstore.storage.session import Session
 
@@ -106,6 +106,22 @@ def space_of(session: Session, type: str, *columns: Any) -> Space:
     if len(text) <= _FEW:
         return Space(type, text_to_arrow(sorted(set(text.to_pylist()))))
     return Space(type, text.unique().sort())
+
+
+def numbering(session: Session, type: str, column: Any, declared: tuple[int, int] | None) -> tuple[Space, Array]:
+    """A space for the keys of an Arrow column, and where each stands in it."""
+    if type != types.INTEGER:
+        distinct = space_of(session, type, column)
+    elif ascends(given := to_numpy(column)):
+        space = Space(type, given).without_gaps(declared)
+        if space.keys is given:
+            return space, np.arange(len(given), dtype=np.int32)
+        return space, positions(session, space, column)
+    else:
+        distinct = Space(type, _distinct_integers(given))
+        del given
+    space = distinct.without_gaps(declared)
+    return space, positions(session, space, column)
 
 
 def _as_string(text: Any) -> Any:

@@ -159,3 +159,18 @@ def test_a_large_result_under_text_keys(large_buffers):
         assert db.sql(f"SELECT count(*), count_if({wrong}) FROM bfs(g, 'v0')").fetchall() == [(90_000, 0)]
         square = "FROM mxm(g.adjacency, g.adjacency) ORDER BY ALL"
         assert db.sql(square).to_arrow().equals(db.sql(f"SET engine = 'duckdb'; {square}").to_arrow())
+
+
+@pytest.mark.parametrize("swap", [None, 0, 1023, 2998])
+@pytest.mark.parametrize("step", [1, 1000])
+def test_rows_that_come_in_order_or_nearly(swap, step):
+    random = np.random.default_rng(5)
+    i, j, v = np.arange(3000) * step, random.integers(50, size=3000), random.random(3000)
+    if swap is not None:
+        i[[swap, swap + 1]] = i[[swap + 1, swap]]
+    with connect() as db:
+        db.register("given", pa.table({"i": i, "j": j, "v": v}))
+        expected = sp.csr_array((v, (i, j)))
+        assert_triples(db.sql("FROM ewise_add((FROM given), (FROM given))"), 2 * expected)
+        found = dense(db.sql("FROM ewise_add((SELECT i, v FROM given), (SELECT i, v FROM given))"), i.max() + 1, 0)
+        assert (found == 2 * expected.sum(axis=1)).all()

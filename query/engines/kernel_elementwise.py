@@ -59,11 +59,8 @@ class Elementwise(Aligner):
         csr, other = a.matrix.either, self._oriented(a, mask)
         if other.size * 4 < csr.size:
             found = self.backend.match(other, csr)
-            if not complement:
-                return self._like(a, csr.take(found[found >= 0]), a.labels)
-            keep = self.backend.xp.ones(csr.size, np.bool_)
-            keep[found[found >= 0]] = False
-            return self._like(a, self.backend.compress(csr, keep), a.labels)
+            found = found[found >= 0]
+            return self._like(a, self.backend.remove(csr, found) if complement else csr.take(found), a.labels)
         found = self.backend.match(csr, other)
         return self._like(a, self.backend.compress(csr, found < 0 if complement else found >= 0), a.labels)
 
