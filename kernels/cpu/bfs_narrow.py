@@ -24,6 +24,7 @@ _TEAM_EDGES = 1 << 9
 _EDGES_BEFORE_CHANGE = 1 << 14
 _EDGES_BETWEEN_CHECKS = 1 << 25
 _SPINS = 1 << 14
+_AHEAD = 32
 _SAMPLES, _LONGEST_STRIDE = 16, 64
 
 # A share's row of the board: the last levels claimed and done, and a report for odd and for even levels.
@@ -125,15 +126,27 @@ def _take_share(
 @inlined
 def _expand(offsets: Array, columns: Array, level: Array, vertices: Array, depth: int, out: Array, found: int) -> Any:
     """Members that race for a vertex give it the same level, and it is then only read twice."""
-    near, far, size, back = uint64(12), uint64(24), uint64(len(vertices)), uint64(found)
+    size, back = uint64(len(vertices)), uint64(found)
+    for position in range(min(size, uint64(_AHEAD))):
+        _prefetch_row(offsets, columns, vertices[position])
     for position in range(size):
-        if position + far < size:
-            prefetch(offsets, vertices[position + far])
-            prefetch(level, vertices[position + far])
-            prefetch(columns, offsets[vertices[position + near]])
+        if position + uint64(_AHEAD) < size:
+            _prefetch_row(offsets, columns, vertices[position + uint64(_AHEAD)])
         for p in span(offsets, vertices[position]):
             vertex = columns[p]
             if level[vertex] < 0:
                 level[vertex], out[back] = depth, vertex
                 back += uint64(1)
+                # For the next level. In a mesh, the vertices numbered beside this one tend to be its neighbours.
+                prefetch(offsets, vertex)
+                prefetch(offsets, vertex + 1)
+                prefetch(level, vertex - 1)
+                prefetch(level, vertex + 1)
     return int64(back)
+
+
+@inlined
+def _prefetch_row(offsets: Array, columns: Array, vertex: Any) -> None:
+    """Both ends, since a search that moves up the numbering meets each new cache line at the end of a row."""
+    prefetch(columns, offsets[vertex])
+    prefetch(columns, offsets[uint64(vertex) + uint64(1)])
