@@ -230,12 +230,16 @@ def _side(
         folded, type = dup_aggregate(session, dup, value.type)
         firsts = "".join(f", first({column.sql})" for column in found.properties)
         return f"SELECT i, j, {folded}{firsts} FROM ({rows}) GROUP BY i, j", Column("v", type)
-    if first_repeat(session, f"({rows})", ("i", "j")) is None:
+    # Repeats tend to be few, so all the rows are grouped only once.
+    repeated = session.scratch(f"SELECT i, j FROM ({rows}) GROUP BY i, j HAVING count(*) > 1")
+    if not session.run(f"SELECT 1 FROM {repeated} LIMIT 1"):
         return rows, value
-    rows = f"SELECT DISTINCT * FROM ({rows})"
-    if repeat := first_repeat(session, f"({rows})", ("i", "j")):
+    same = "given.i IS NOT DISTINCT FROM repeated.i AND given.j IS NOT DISTINCT FROM repeated.j"
+    twice, once = (f"FROM ({rows}) given {join} JOIN {repeated} repeated ON {same}" for join in ("SEMI", "ANTI"))
+    kept = session.scratch(f"SELECT DISTINCT * {twice}")
+    if repeat := first_repeat(session, kept, ("i", "j")):
         raise DataError(
             f"{source.label}: edge {show(repeat[0])} holds vertex {show(repeat[1])} twice, with different weights "
             "or properties; say how to combine them with dup"
         )
-    return rows, value
+    return f"{once} UNION ALL FROM {kept}", value
