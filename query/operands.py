@@ -40,8 +40,8 @@ class _Reading:
     v: Column | None
 
 
-def table_named(session: Session, name: str) -> Query:
-    return Query((f"FROM {name}",), tuple(session.describe(f"FROM {name}")), bare=True)
+def table_named(session: Session, name: str, bare: bool = True) -> Query:
+    return Query((f"FROM {name}",), tuple(session.describe(f"FROM {name}")), bare=bare)
 
 
 def as_table(bound: Plan | Table | Source) -> Table:

@@ -53,6 +53,8 @@ class Environment:
     in_database: bool
     schema: str
     temporary: frozenset[str]
+    # In any schema.
+    views: frozenset[str]
     macros: dict[str, bool] = field(default_factory=dict)
 
 
@@ -313,15 +315,15 @@ class Session:
     def environment(self) -> Environment:
         epoch = self.shared.epoch
         if self._environment is None or self._environment.epoch is not epoch:
-            threads, memory, order, database, schema, temporary = self.run("""
+            threads, memory, order, database, schema, tables, views = self.run("""
                 SELECT current_setting('threads'), current_setting('memory_limit'),
                     current_setting('preserve_insertion_order'), current_database(), current_schema(),
-                    [name FOR name IN (SELECT list(table_name) FROM (
-                        SELECT table_name FROM duckdb_tables() WHERE temporary UNION ALL
-                        SELECT view_name FROM duckdb_views() WHERE temporary AND NOT internal))]""")[0]
+                    (SELECT list(table_name) FROM duckdb_tables() WHERE temporary),
+                    (SELECT list((view_name, temporary)) FROM duckdb_views() WHERE NOT internal)""")[0]
             limit = parse_size(memory) if memory[0].isdigit() else 2**62
-            names = frozenset(map(fold, temporary or ()))
-            self._environment = Environment(epoch, threads, limit, order, database == self.database, schema, names)
+            temporary = [*(tables or ()), *(name for name, is_temporary in views or () if is_temporary)]
+            names = frozenset(map(fold, temporary)), frozenset(fold(name) for name, _ in views or ())
+            self._environment = Environment(epoch, threads, limit, order, database == self.database, schema, *names)
             self.workers.threads = threads
         return self._environment
 

@@ -1,5 +1,6 @@
 """The file: its versions, what plain DuckDB sees of it, and its index."""
 
+import contextlib
 import gzip
 import shutil
 import uuid
@@ -296,3 +297,22 @@ def test_temporary_tables_never_stand_in_for_a_graphs_own(tmp_path, name, shadow
         for view in (f"{name}.adjacency", f"{name}.e_out", "h.adjacency", "h.a"):
             with pytest.raises(duckdb.Error, match="not found"):
                 plain.sql(f"FROM {view}").fetchall()
+
+
+def test_a_view_of_random_rows_is_read_once():
+    with gbstore.connect() as db:
+        db.sql("SELECT setseed(0.5)")
+        db.sql("CREATE VIEW many AS SELECT (random() * 60)::INT AS i, (random() * 60)::INT AS j FROM range(500)")
+        db.sql("CREATE HYPERGRAPH h FROM many")
+        assert db.sql("SELECT count(*) - count(DISTINCT (i, j)) FROM h.e_out").fetchall() == [(0,)]
+        db.sql("CREATE VIEW few AS FROM many LIMIT 70")
+        for _ in range(40):
+            # About half of the draws repeat a pair, and are refused.
+            with contextlib.suppress(gbstore.DataError):
+                db.sql("CREATE MATRIX m FROM few")
+                assert db.sql("SELECT count(DISTINCT (i, j)) FROM m").fetchall() == [(70,)]
+            db.sql("DROP MATRIX IF EXISTS m")
+        db.sql("CREATE VIEW scattered AS SELECT range, 1000 + (random() * 1e15)::BIGINT FROM range(50)")
+        for engine in ("duckdb", "numba"):
+            db.sql(f"SET engine = '{engine}'")
+            assert db.sql("SELECT count(*), count(DISTINCT component) FROM wcc(scattered)").fetchall() == [(100, 50)]

@@ -195,7 +195,10 @@ class Translator:
         if stored and (not stored.is_graph or role in (E_OUT, E_IN, *stored.views)):
             return operands.stored_matrix(self.session, stored, role or ENTRIES)
         try:
-            return operands.table_named(self.session, stored.sql(self.session, role) if stored and role else span.sql)
+            if stored and role:
+                return operands.table_named(self.session, stored.sql(self.session, role))
+            # A view may sample or draw random numbers, and so give other rows when it is read again.
+            return operands.table_named(self.session, span.sql, fold(name[-1]) not in self.session.environment.views)
         except ProgrammingError as error:
             if stored:
                 return stored
