@@ -35,7 +35,7 @@ def auto(report):
                     lambda _, table, answers=answers: answers.append(
                         table.sort_by([(c, "ascending") for c in table.column_names])
                     ),
-                    budget=3,
+                    budget=8,
                 )
                 assert answers[0].equals(answers[1]) and answers[0].equals(answers[2]), name
                 better = min(times["duckdb"], times["numba"])
