@@ -12,6 +12,7 @@ from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
 
 _STEPS_BETWEEN_CHECKS = 1 << 23
+_SAMPLES = 256
 
 
 def weak(backend: Backend, graph: Sparse) -> Array:
@@ -19,14 +20,12 @@ def weak(backend: Backend, graph: Sparse) -> Array:
     workers, edges, n = backend.workers, graph.either, graph.height
     if not edges.size:
         return np.arange(n, dtype=np.uint32)
-    ranges, parent = workers.split(n), allocate(n, np.uint32)
-    workers.each(_hook_first, ranges, edges.offsets, edges.columns, parent)
-    workers.each(_link_second, ranges, edges.offsets, edges.columns, parent)
-    workers.each(_compress, ranges, parent)
+    ranges, parent, second = workers.split(n), allocate(n, np.uint32), allocate(n, np.uint32)
+    workers.each(_hook_first, ranges, edges.offsets, edges.columns, parent, second)
+    workers.each(_link_second, ranges, parent, second)
     # An edge that leaves the large component is skipped, so it must be seen again from its other end.
     other = graph.T.ready if graph.ready else None
-    roots, counts = np.unique(parent[:: n // 1024 + 1], return_counts=True)
-    large = int(roots[counts.argmax()]) if other else -1
+    large = _commonest_root(parent) if other else -1
     for rows in (edges, other) if other and not graph.symmetric else (edges,):
         workers.each(_link_rest, workers.balance(rows.offsets), rows.offsets, rows.columns, parent, large)
     workers.each(_compress, ranges, parent)
@@ -65,27 +64,44 @@ def _neighbour(offsets: Array, columns: Array, vertex: Any, rank: int) -> Any:
 
 
 @kernel
-def _hook_first(first: int, last: int, offsets: Array, columns: Array, parent: Array) -> None:
-    """Pointing each vertex at a lesser one makes a forest, with no search for roots and no atomics."""
+def _hook_first(first: int, last: int, offsets: Array, columns: Array, parent: Array, second: Array) -> None:
+    """Pointing each vertex at a lesser one makes a forest, with no search for roots and no atomics.
+
+    Noting the second neighbour now spares the next pass from reading the rows again.
+    """
     for vertex in range(uint64(first), uint64(last)):
         above = parent[vertex] = min(_neighbour(offsets, columns, vertex, 0), vertex)
         parent[vertex] = parent[above if above >= uint64(first) else vertex]
+        second[vertex] = _neighbour(offsets, columns, vertex, 1)
 
 
 @kernel
-def _link_second(first: int, last: int, offsets: Array, columns: Array, parent: Array) -> None:
+def _link_second(first: int, last: int, parent: Array, second: Array) -> None:
     for vertex in range(uint64(first), uint64(last)):
-        neighbour = _neighbour(offsets, columns, vertex, 1)
-        if parent[parent[neighbour]] != parent[parent[vertex]]:
-            _link(parent, uint32(vertex), uint32(neighbour))
+        if parent[parent[second[vertex]]] != parent[parent[vertex]]:
+            _link(parent, uint32(vertex), second[vertex])
+
+
+@kernel
+def _commonest_root(parent: Array) -> int:
+    """By a majority vote among a sample."""
+    leader = lead = 0
+    for vertex in range(0, len(parent), len(parent) // _SAMPLES + 1):
+        root = _root(parent, uint32(vertex))
+        leader = leader if lead else root
+        lead += 1 if root == leader else -1
+    return leader
 
 
 @kernel
 def _link_rest(first: int, last: int, offsets: Array, columns: Array, parent: Array, skipped: int) -> None:
     for vertex in range(uint64(first), uint64(last)):
-        if parent[vertex] != skipped:
+        root = parent[parent[parent[vertex]]]
+        if root != skipped and skipped >= 0:
+            root, skipped = _root(parent, uint32(vertex)), _root(parent, uint32(skipped))
+        if root != skipped:
             for p in span(offsets, vertex):
-                if parent[columns[p]] != parent[vertex]:
+                if parent[parent[columns[p]]] != parent[parent[vertex]]:
                     _link(parent, uint32(vertex), columns[p])
 
 
