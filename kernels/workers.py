@@ -13,6 +13,7 @@ import numpy as np
 
 from gbstore.errors import OperationalError
 from gbstore.kernels.arrays import Array
+from gbstore.kernels.placement import Placement
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -26,11 +27,13 @@ _MOST_STEPS = 1 << 24
 
 
 def _new_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(max(8, 2 * CORES), "gbstore")
+    global _pool, _placement
+    _placement = Placement(CORES)
+    _pool = ThreadPoolExecutor(max(8, 2 * CORES), "gbstore", _placement.enrol)
 
 
 _pool: ThreadPoolExecutor
+_placement: Placement
 _new_pool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)
@@ -61,6 +64,8 @@ class Workers:
         outcomes: list[Any] = [None] * len(tasks)
         pending = iter(list(enumerate(tasks)))
         spare = min(self.available, len(tasks)) - 1
+        if spare > 0:
+            _placement.avoid_caller()
         helpers = [_pool.submit(self._drain, work, pending, outcomes) for _ in range(spare)]
         try:
             self._drain(work, pending, outcomes)

@@ -12,6 +12,7 @@ import pytest
 from support import entries, one, run_cli, run_python
 
 import gbstore
+from gbstore.kernels.workers import CORES, Workers
 
 ADD = "INSERT INTO g.edges (src, dst) VALUES (?, ?)"
 REACHED = "SELECT count(*) FROM bfs(g, 0)"
@@ -173,3 +174,17 @@ except KeyboardInterrupt:
             assert child.communicate(timeout=60)[0] == "[(2, 1, 1)]\n"
         finally:
             child.kill()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity") or not 2 <= CORES <= 8, reason="threads are not steered here")
+def test_a_helper_keeps_off_one_core_and_the_caller_keeps_all():
+    allowed, both = os.sched_getaffinity(0), threading.Barrier(2)
+
+    def cores(_):
+        both.wait(30)
+        return threading.current_thread().name.startswith("gbstore"), os.sched_getaffinity(0)
+
+    # A thread that has just been started is steered from its next task on.
+    rounds = [dict(Workers(2).map(cores, range(2))) for _ in range(40)]
+    assert all(found[False] == allowed and found[True] <= allowed for found in rounds)
+    assert any(len(found[True]) == len(allowed) - 1 for found in rounds)
