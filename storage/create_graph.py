@@ -54,8 +54,17 @@ def create_listed(
         session, stored, role, [f.column for f in fields], listing.source.select(fields) if listing else None
     )
     if others:
-        typed = (f"SELECT {as_key('key', type)} FROM ({query}) listed(key)" for query in others)
-        add_missing(session, stored, role, " UNION ALL ".join(typed))
+        keys = " UNION ALL ".join(f"SELECT {as_key('key', type)} AS key FROM ({query}) listed(key)" for query in others)
+        add_missing(session, stored, role, _thinned(session, keys) if type == types.INTEGER else keys)
+
+
+def _thinned(session: Session, keys: str) -> str:
+    """Dense integers lose their repeats in a bitmap, which stays in the cache where a hash table of them would not."""
+    least, most, count = session.run(f"SELECT min(key), max(key), count(key) FROM ({keys})")[0]
+    if not count or most - least > count:
+        return keys
+    words = f"SELECT key >> 5 AS word, bit_or(1::BIGINT << (key & 31)) AS bits FROM ({keys}) GROUP BY word"
+    return f"SELECT word * 32 + place FROM ({words}), range(32) places(place) WHERE (bits >> place) & 1 = 1"
 
 
 def flag(options: Mapping[str, Any], name: str, default: bool) -> bool:

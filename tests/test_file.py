@@ -316,3 +316,11 @@ def test_a_view_of_random_rows_is_read_once():
         for engine in ("duckdb", "numba"):
             db.sql(f"SET engine = '{engine}'")
             assert db.sql("SELECT count(*), count(DISTINCT component) FROM wcc(scattered)").fetchall() == [(100, 50)]
+
+
+@pytest.mark.parametrize("least", [0, -100, -(2**63), 2**63 - 200])
+def test_dense_integer_keys_become_the_vertices(least):
+    ends = [(least + n * n % 200, least + 199 - n % 7) for n in range(300)]
+    with gbstore.connect() as db:
+        db.sql(f"CREATE GRAPH g FROM (SELECT a::BIGINT, b::BIGINT FROM (VALUES {str(ends)[1:-1]}) t(a, b))")
+        assert db.sql("FROM g.vertices").fetchall() == [(key,) for key in sorted({k for pair in ends for k in pair})]
