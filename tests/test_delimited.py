@@ -111,7 +111,7 @@ def test_one_word_after_a_million_numbers(db, tmp_path):
         ("src;dst;weight\n1;2;1.000,5\n", "line 2: weight '1.000,5'"),
         ("src,dst,weight\n1,2,99999999999999999999\n", "line 2: .* does not fit in 64 bits"),
         ("", "is empty"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_a_failed_import_names_the_line_and_leaves_nothing(db, tmp_path, content, message):
