@@ -2,6 +2,7 @@
 
 Python handles a signal only between the main thread's bytecodes, and neither a kernel nor one of
 DuckDB's tasks gives it that chance. So the main thread hands each statement over, and only waits.
+The two take turns, so each is woken on the other's core, and is free to move again once it runs.
 """
 
 import os
@@ -10,11 +11,14 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from gbstore.kernels.placement import confine, draw_here, every_core
+
 Outcome = TypeVar("Outcome")
 
-_jobs: list[SimpleQueue[Callable[[], None]]] = []
+# The thread that runs statements, once it has started: its native id and its queue.
+_server: list[tuple[int, SimpleQueue[Callable[[], None]]]] = []
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_jobs.clear)
+    os.register_at_fork(after_in_child=_server.clear)
 
 
 def _serve(jobs: SimpleQueue[Callable[[], None]]) -> None:
@@ -22,29 +26,53 @@ def _serve(jobs: SimpleQueue[Callable[[], None]]) -> None:
         jobs.get()()
 
 
+def _start_server() -> None:
+    jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+    thread = threading.Thread(target=_serve, args=[jobs], name="statements", daemon=True)
+    thread.start()
+    assert thread.native_id
+    _server.append((thread.native_id, jobs))
+
+
 def interruptibly(work: Callable[[], Outcome], interrupt: Callable[[], None]) -> Outcome:
     if threading.current_thread() is not threading.main_thread():
         return work()
-    if not _jobs:
-        _jobs.append(SimpleQueue())
-        threading.Thread(target=_serve, args=_jobs[:], name="statements", daemon=True).start()
+    if not _server:
+        _start_server()
+    (server, jobs), caller, cores = _server[0], threading.get_native_id(), every_core()
     # A bare lock wakes the main thread sooner than a Future would.
-    done, ending = threading.Lock(), list[tuple[Any, BaseException | None]]()
+    done, ending, waiting = threading.Lock(), list[tuple[Any, BaseException | None]](), True
     done.acquire()
 
     def job() -> None:
+        if cores:
+            confine(0, cores)
         try:
-            ending.append((work(), None))
+            result: tuple[Any, BaseException | None] = work(), None
         except BaseException as error:
-            ending.append((None, error))
+            result = None, error
+        if cores and waiting:
+            draw_here(caller)
+        ending.append(result)
+        del result
         done.release()
 
-    _jobs[0].put(job)
+    if cores:
+        draw_here(server)
     try:
+        jobs.put(job)
         done.acquire()
     except BaseException:
+        waiting = False
         _wait_out(done, ending, interrupt)
         raise
+    finally:
+        # Not through `confine`: Ctrl-C can strike as any Python function is entered, and would leave us on one core.
+        if cores:
+            try:  # noqa: SIM105
+                os.sched_setaffinity(0, cores)
+            except OSError:
+                pass
     outcome, error = ending.pop()
     if error is not None:
         raise error

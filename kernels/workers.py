@@ -13,7 +13,7 @@ import numpy as np
 
 from gbstore.errors import OperationalError
 from gbstore.kernels.arrays import Array
-from gbstore.kernels.placement import Placement
+from gbstore.kernels.placement import Helpers
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -28,12 +28,12 @@ _MOST_STEPS = 1 << 24
 
 def _new_pool() -> None:
     global _pool, _placement
-    _placement = Placement(CORES)
+    _placement = Helpers(CORES)
     _pool = ThreadPoolExecutor(max(8, 2 * CORES), "gbstore", _placement.enrol)
 
 
 _pool: ThreadPoolExecutor
-_placement: Placement
+_placement: Helpers
 _new_pool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)

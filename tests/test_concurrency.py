@@ -188,3 +188,29 @@ def test_a_helper_keeps_off_one_core_and_the_caller_keeps_all():
     rounds = [dict(Workers(2).map(cores, range(2))) for _ in range(40)]
     assert all(found[False] == allowed and found[True] <= allowed for found in rounds)
     assert any(len(found[True]) == len(allowed) - 1 for found in rounds)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="threads are not steered here")
+def test_statements_leave_the_main_thread_its_cores_however_they_end():
+    script = """
+import os, random, signal, gbstore
+db, allowed = gbstore.connect(), os.sched_getaffinity(0)
+db.sql("SELECT 1")
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+random.seed(1)
+kept = set()
+for cores in (allowed, {min(allowed)}):
+    os.sched_setaffinity(0, cores)
+    for turn in range(400):
+        try:
+            signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-4, 3e-3))
+            for _ in range(500):
+                try:
+                    db.sql("SELECT 1" if turn % 4 else "SELECT error('no')")
+                except gbstore.Error:
+                    pass
+        except KeyboardInterrupt:
+            kept.add(os.sched_getaffinity(0) == cores)
+print(kept)
+"""
+    assert run_python(script).strip() == "{True}"
