@@ -54,7 +54,7 @@ def interruptibly(work: Callable[[], Outcome], interrupt: Callable[[], None]) ->
         if cores and waiting:
             draw_here(caller)
         ending.append(result)
-        del result
+        del result  # So that the rows live only as long as the caller keeps them.
         done.release()
 
     if cores:

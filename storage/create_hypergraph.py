@@ -13,7 +13,7 @@ from gbstore.storage.create_matrix import dup_aggregate
 from gbstore.storage.repair import first_repeat
 from gbstore.storage.session import Session
 from gbstore.storage.sources import USUAL_NAMES, Field, Source, shared_key_type, unnamed_weight
-from gbstore.storage.sql import Column, as_key, find, required, text_literal, unclash
+from gbstore.storage.sql import Column, as_key, find, repeats, required, text_literal, unclash
 
 OPTIONS = ("edge", "vertex", "role", "weight", "src", "dst", "parts", "dup", "directed", "vertices", "key")
 _ROLES = {E_OUT: "('out', 'tail', 'both')", E_IN: "('in', 'head', 'both')"}
@@ -231,7 +231,7 @@ def _side(
         firsts = "".join(f", first({column.sql})" for column in found.properties)
         return f"SELECT i, j, {folded}{firsts} FROM ({rows}) GROUP BY i, j", Column("v", type)
     # Repeats tend to be few, so all the rows are grouped only once.
-    repeated = session.scratch(f"SELECT i, j FROM ({rows}) GROUP BY i, j HAVING count(*) > 1")
+    repeated = session.scratch(repeats(f"({rows})", ("i", "j")))
     if not session.run(f"SELECT 1 FROM {repeated} LIMIT 1"):
         return rows, value
     same = "given.i IS NOT DISTINCT FROM repeated.i AND given.j IS NOT DISTINCT FROM repeated.j"

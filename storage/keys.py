@@ -110,17 +110,16 @@ def space_of(session: Session, type: str, *columns: Any) -> Space:
 
 def numbering(session: Session, type: str, column: Any, declared: tuple[int, int] | None) -> tuple[Space, Array]:
     """A space for the keys of an Arrow column, and where each stands in it."""
-    if type != types.INTEGER:
-        distinct = space_of(session, type, column)
-    elif ascends(given := to_numpy(column)):
-        space = Space(type, given).without_gaps(declared)
-        if space.keys is given:
-            return space, np.arange(len(given), dtype=np.int32)
-        return space, positions(session, space, column)
+    if type == types.INTEGER:
+        keys = to_numpy(column)
+        in_order = ascends(keys)
+        keys = keys if in_order else _distinct_integers(keys)
+        distinct = Space(type, keys)
     else:
-        distinct = Space(type, _distinct_integers(given))
-        del given
+        distinct, in_order = space_of(session, type, column), False
     space = distinct.without_gaps(declared)
+    if in_order and space is distinct:
+        return space, np.arange(len(space), dtype=np.int32)
     return space, positions(session, space, column)
 
 

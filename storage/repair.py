@@ -4,6 +4,7 @@ from gbstore.algebra import types
 from gbstore.storage import indexes, objects
 from gbstore.storage.catalog import EDGES, GRAPH, StoredObject, Table, update_object
 from gbstore.storage.session import Session
+from gbstore.storage.sql import least_repeat
 from gbstore.storage.views import create_views
 
 
@@ -61,6 +62,5 @@ def _obeys_rules(session: Session, stored: StoredObject, table: Table) -> bool:
 
 
 def first_repeat(session: Session, rows: str, keys: tuple[str, ...]) -> tuple[object, ...] | None:
-    names = ", ".join(keys)
-    found = session.run(f"SELECT {names} FROM {rows} GROUP BY {names} HAVING count(*) > 1 ORDER BY {names} LIMIT 1")
+    found = session.run(least_repeat(rows, keys))
     return found[0] if found else None

@@ -78,3 +78,13 @@ def as_value(value: str, type: str) -> str:
         whole = f"({value}).re IS NOT NULL AND ({value}).im IS NOT NULL"
         return f"CAST(CASE WHEN {whole} THEN {value} END AS {type})"
     return as_key(value, type)
+
+
+def repeats(rows: str, keys: tuple[str, ...]) -> str:
+    """The keys that more than one of the rows have."""
+    names = ", ".join(keys)
+    return f"SELECT {names} FROM {rows} GROUP BY {names} HAVING count(*) > 1"
+
+
+def least_repeat(rows: str, keys: tuple[str, ...]) -> str:
+    return f"{repeats(rows, keys)} ORDER BY {', '.join(keys)} LIMIT 1"

@@ -25,7 +25,7 @@ def weak(backend: Backend, graph: Sparse) -> Array:
     workers.each(_link_second, ranges, parent, second)
     # An edge that leaves the large component is skipped, so it must be seen again from its other end.
     other = graph.T.ready if graph.ready else None
-    large = _commonest_root(parent) if other else -1
+    large = _majority_root(parent) if other else -1
     for rows in (edges, other) if other and not graph.symmetric else (edges,):
         workers.each(_link_rest, workers.balance(rows.offsets), rows.offsets, rows.columns, parent, large)
     workers.each(_compress, ranges, parent)
@@ -83,8 +83,8 @@ def _link_second(first: int, last: int, parent: Array, second: Array) -> None:
 
 
 @kernel
-def _commonest_root(parent: Array) -> int:
-    """By a majority vote among a sample."""
+def _majority_root(parent: Array) -> int:
+    """The root of over half of a sample. Failing that, it is some root, which is as correct to skip."""
     leader = lead = 0
     for vertex in range(0, len(parent), len(parent) // _SAMPLES + 1):
         root = _root(parent, uint32(vertex))

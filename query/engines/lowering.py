@@ -10,7 +10,7 @@ from gbstore.query.plan.nodes import Axis, Output, Plan
 from gbstore.storage.catalog import EDGES, VERTICES
 from gbstore.storage.create import axis_keys
 from gbstore.storage.session import Session
-from gbstore.storage.sql import Column, as_key, as_value, quote, required
+from gbstore.storage.sql import Column, as_key, as_value, least_repeat, quote, required
 from gbstore.storage.triples import keys_sql, mirror
 
 ZERO, ONE = "CAST(0 AS BIGINT)", "CAST(1 AS BIGINT)"
@@ -146,7 +146,7 @@ def lower_output(node: Output, values: list[str]) -> str:
 
 
 def first_repeat(triples: str) -> str:
-    return f"SELECT i, j FROM ({triples}) AS a GROUP BY i, j HAVING count(*) > 1 ORDER BY i, j LIMIT 1"
+    return least_repeat(f"({triples}) AS a", ("i", "j"))
 
 
 def first_entry(triples: str) -> str:
