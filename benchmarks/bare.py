@@ -11,7 +11,7 @@ from gbstore.kernels.csr import Csr, from_triples, steps_at
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.product import multiply
 from gbstore.kernels.programs import Program
-from gbstore.kernels.workers import Workers
+from gbstore.kernels.runtime.workers import Workers
 
 _ONE = np.ones(1, np.int64)
 

@@ -12,9 +12,9 @@ import gbstore
 from benchmarks.bare import Kernels
 from benchmarks.graphs import query
 from benchmarks.timing import once, shown
-from gbstore.storage import indexes
-from gbstore.storage.catalog import ENTRIES, read_catalog
-from gbstore.storage.triples import triples_of
+from gbstore.storage.catalog.objects import ENTRIES, read_catalog
+from gbstore.storage.catalog.triples import triples_of
+from gbstore.storage.index import indexes
 
 KERNEL_SECONDS = 0.1
 

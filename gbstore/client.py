@@ -9,17 +9,17 @@ import duckdb
 
 from gbstore.errors import InterfaceError, OperationalError, ProgrammingError
 from gbstore.interruption import interruptibly
-from gbstore.query import operands
-from gbstore.query.answer import Answer
-from gbstore.query.binder import PlacedError, UnknownName
-from gbstore.query.lazy import Lazy, Scope
-from gbstore.query.operands import Bound
+from gbstore.query.bind import operands
+from gbstore.query.bind.binder import PlacedError, UnknownName
+from gbstore.query.bind.lazy import Lazy, Scope
+from gbstore.query.bind.operands import Bound
+from gbstore.query.execute.answer import Answer
+from gbstore.query.execute.runner import Runner
 from gbstore.query.plan.nodes import Table
-from gbstore.query.runner import Runner
-from gbstore.query.sql.statements import statements_of
-from gbstore.storage.catalog import StoredObject
-from gbstore.storage.opening import close_session
-from gbstore.storage.session import Session
+from gbstore.query.statements.script import statements_of
+from gbstore.storage.catalog.objects import StoredObject
+from gbstore.storage.database.opening import close_session
+from gbstore.storage.database.session import Session
 
 Outcome = TypeVar("Outcome")
 

@@ -9,13 +9,13 @@ from gbstore.client import Client
 from gbstore.cursor import Cursor
 from gbstore.errors import ProgrammingError
 from gbstore.graph import Graph
-from gbstore.interop import dataset_of
+from gbstore.interop.frames import dataset_of
 from gbstore.matrix import Matrix, Vector
-from gbstore.query.answer import NOTHING
-from gbstore.query.lazy import Lazy
+from gbstore.query.bind.lazy import Lazy
+from gbstore.query.execute.answer import NOTHING
 from gbstore.result import Result
-from gbstore.storage.catalog import GRAPH, HYPERGRAPH, MATRIX, VECTOR, read_catalog
-from gbstore.storage.opening import open_session
+from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR, read_catalog
+from gbstore.storage.database.opening import open_session
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 

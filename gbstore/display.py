@@ -4,7 +4,7 @@ import html
 import re
 from typing import Any
 
-from gbstore.query.answer import Answer
+from gbstore.query.execute.answer import Answer
 
 PREVIEW_ROWS, PREVIEW_WIDTH = 20, 120
 _NARROWEST = 8

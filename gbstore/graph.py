@@ -8,16 +8,16 @@ from typing import Any
 from gbstore import display, plotting
 from gbstore.client import Client
 from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
-from gbstore.interop import optional
+from gbstore.interop.frames import optional
 from gbstore.matrix import Keys, Matrix, lazy_call
-from gbstore.query.answer import ask
-from gbstore.query.lazy import Lazy
+from gbstore.query.bind.lazy import Lazy
+from gbstore.query.execute.answer import ask
 from gbstore.result import Result
-from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
-from gbstore.storage.create import summary
+from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
+from gbstore.storage.catalog.views import view_sql
+from gbstore.storage.database.sql import fold
 from gbstore.storage.formats.records import records_of
-from gbstore.storage.sql import fold
-from gbstore.storage.views import view_sql
+from gbstore.storage.ingest.create import summary
 
 
 class Graph:

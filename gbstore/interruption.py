@@ -11,7 +11,7 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from gbstore.kernels.placement import confine, draw_here, every_core
+from gbstore.kernels.runtime.affinity import confine, draw_here, every_core
 
 Outcome = TypeVar("Outcome")
 

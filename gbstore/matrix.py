@@ -11,9 +11,9 @@ import pyarrow as pa
 from gbstore import display, plotting
 from gbstore.client import Client
 from gbstore.errors import NotSupportedError, ProgrammingError
-from gbstore.interop import optional
-from gbstore.query import inspection, saving
-from gbstore.query.lazy import Lazy, Step
+from gbstore.interop.frames import optional
+from gbstore.query.bind.lazy import Lazy, Step
+from gbstore.query.statements import inspection, saving
 from gbstore.result import Result, Row
 
 Kind = TypeVar("Kind", bound="_Entries")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gbstore.errors import NotSupportedError
-from gbstore.interop import optional
+from gbstore.interop.frames import optional
 
 MOST_LABELS = 40
 _MOST_DRAWN = 5_000

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from gbstore import display
 from gbstore.algebra import types
-from gbstore.interop import optional
+from gbstore.interop.frames import optional
 from gbstore.kernels.arrays import to_numpy
-from gbstore.query.answer import Answer
+from gbstore.query.execute.answer import Answer
 
 Row = tuple[Any, ...]
 _BATCH = 2048

@@ -11,7 +11,7 @@ from gbstore.kernels.arrays import Array, to_arrow
 from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program
-from gbstore.kernels.workers import Workers
+from gbstore.kernels.runtime.workers import Workers
 
 Outcome = TypeVar("Outcome")
 

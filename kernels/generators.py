@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gbstore.kernels.arrays import table
-from gbstore.kernels.workers import Workers
+from gbstore.kernels.runtime.workers import Workers
 
 # The Graph 500 odds of the four quadrants are .57, .19, .19 and .05. Added up, in 65,536ths:
 _A, _AB, _ABC = (round(share * 65_536) for share in (0.57, 0.76, 0.95))

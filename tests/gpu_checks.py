@@ -20,7 +20,7 @@ from gbstore.algebra.types import COMPLEX, NUMBERS
 from gbstore.kernels.gpu import device, products
 from gbstore.kernels.gpu.source import OPTIONS, cuda_source
 from gbstore.kernels.programs import Program
-from gbstore.query import runner
+from gbstore.query.execute import runner
 
 
 @pytest.fixture(scope="session")

@@ -37,5 +37,5 @@ def test_plans_know_no_engine():
         assert not [
             path
             for path, name in imports(ROOT / "query" / folder)
-            if name[1:3] in (["query", "engines"], ["query", "sql"])
+            if name[1:3] in (["query", "engines"], ["query", "syntax"])
         ]

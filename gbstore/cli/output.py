@@ -13,9 +13,9 @@ from typing import Any
 
 from gbstore import display
 from gbstore.connection import Connection
-from gbstore.query.answer import Answer
+from gbstore.query.execute.answer import Answer
 from gbstore.result import Result
-from gbstore.storage.sql import unclash
+from gbstore.storage.database.sql import unclash
 
 FORMATS = ("table", "csv", "json")
 _TERMINAL_ROWS = 40

@@ -21,10 +21,10 @@ import gbstore
 from gbstore.algebra.semirings import built_in_names
 from gbstore.cli.output import FORMATS, Printer, report
 from gbstore.errors import Error, ProgrammingError, suggestion
-from gbstore.query.binder import CALLS, signature
-from gbstore.query.sql.tokens import Script
-from gbstore.storage.catalog import read_catalog, read_semirings
-from gbstore.storage.sql import quote, text_literal
+from gbstore.query.bind.binder import CALLS, signature
+from gbstore.query.syntax.tokens import Script
+from gbstore.storage.catalog.objects import read_catalog, read_semirings
+from gbstore.storage.database.sql import quote, text_literal
 
 _KEYWORDS = (
     *("SELECT", "FROM", "WHERE", "GROUP BY", "ORDER BY", "LIMIT", "JOIN", "WITH", "CREATE", "DROP", "SHOW", "COPY"),

@@ -8,7 +8,8 @@ import numpy as np
 
 from gbstore.kernels.arrays import Array, allocate, dtype_of
 from gbstore.kernels.backend import Backend, Multiplication
-from gbstore.kernels.cpu import bfs, products, structure
+from gbstore.kernels.cpu import products, structure
+from gbstore.kernels.cpu.algorithms import bfs
 from gbstore.kernels.cpu.jit import specialise
 from gbstore.kernels.cpu.products import UNREAD, step
 from gbstore.kernels.cpu.text import gather as gather_text

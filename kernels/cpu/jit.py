@@ -11,8 +11,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from gbstore.kernels import disk_cache
 from gbstore.kernels.programs import Program
+from gbstore.kernels.runtime import disk_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -12,7 +12,7 @@ from gbstore.kernels.cpu import structure
 from gbstore.kernels.cpu.jit import specialise
 from gbstore.kernels.csr import Csr, offsets_of
 from gbstore.kernels.programs import code_of
-from gbstore.kernels.workers import Range, Workers
+from gbstore.kernels.runtime.workers import Range, Workers
 
 Outcome = TypeVar("Outcome")
 

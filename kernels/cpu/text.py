@@ -9,7 +9,7 @@ from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.cpu.jit import kernel
 from gbstore.kernels.cpu.primitives import copy_word, uint64
 from gbstore.kernels.csr import offsets_of
-from gbstore.kernels.workers import Workers
+from gbstore.kernels.runtime.workers import Workers
 
 _WORD = 8
 

@@ -12,7 +12,7 @@ from gbstore.kernels.gpu import products
 from gbstore.kernels.gpu.device import Kernels, find_cupy, stepped
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program
-from gbstore.kernels.workers import Workers
+from gbstore.kernels.runtime.workers import Workers
 
 Outcome = TypeVar("Outcome")
 

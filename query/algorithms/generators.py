@@ -4,7 +4,7 @@ from gbstore.algebra import types
 from gbstore.kernels import generators
 from gbstore.query.plan.calls import require
 from gbstore.query.plan.nodes import Generated
-from gbstore.storage.sql import Column
+from gbstore.storage.database.sql import Column
 
 _COLUMNS = Column("src", types.INTEGER), Column("dst", types.INTEGER)
 

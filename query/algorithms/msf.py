@@ -4,7 +4,7 @@ from gbstore.query.algorithms.edge_lookup import least_edges
 from gbstore.query.plan.algebra import fused, keep, output
 from gbstore.query.plan.graph import Graph
 from gbstore.query.plan.nodes import Query
-from gbstore.storage.sql import Column
+from gbstore.storage.database.sql import Column
 
 
 def msf(g: Graph, *, weight: str | None = None) -> Query:

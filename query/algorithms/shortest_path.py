@@ -9,7 +9,7 @@ from gbstore.query.plan.arguments import Keys
 from gbstore.query.plan.calls import require
 from gbstore.query.plan.graph import Graph
 from gbstore.query.plan.nodes import Indicator, Query, Square
-from gbstore.storage.sql import Column
+from gbstore.storage.database.sql import Column
 
 
 def shortest_path(g: Graph, source: Keys, target: Keys, *, weight: str | None = None) -> Query:

@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from gbstore.algebra import types
 from gbstore.query.plan.nodes import Node, Output, Plan, Shape
-from gbstore.storage import keys
-from gbstore.storage.index import Layout
-from gbstore.storage.session import Session
-from gbstore.storage.sql import Column
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import Column
+from gbstore.storage.index import keys
+from gbstore.storage.index.building import Layout
 
 DUCKDB, NUMBA, CUPY, SPARK = ENGINES = "duckdb", "numba", "cupy", "spark"
 

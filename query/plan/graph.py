@@ -11,7 +11,7 @@ from gbstore.errors import DataError, ProgrammingError, suggestion
 from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
 from gbstore.query.plan.nodes import Check, Mirror, Plan, Prepared, RangeKeys, Scan, Square, Stored, Table
-from gbstore.storage.catalog import StoredObject
+from gbstore.storage.catalog.objects import StoredObject
 
 DIRECTIONS = ("out", "in", "both")
 

@@ -19,9 +19,9 @@ from gbstore.algebra.expressions import Expression
 from gbstore.algebra.operators import Monoid
 from gbstore.algebra.semirings import Semiring
 from gbstore.errors import Error, ProgrammingError
-from gbstore.storage.catalog import EDGES, VERTICES, Bounds, StoredObject
-from gbstore.storage.sql import Column
-from gbstore.storage.triples import Triples
+from gbstore.storage.catalog.objects import EDGES, VERTICES, Bounds, StoredObject
+from gbstore.storage.catalog.triples import Triples
+from gbstore.storage.database.sql import Column
 
 MAX_DEPTH = 200
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from gbstore.query.physical.estimates import Estimator
 from gbstore.query.plan.nodes import Node
-from gbstore.query.rules.estimates import Estimator
 
 
 @dataclass

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from gbstore.algebra import types
-from gbstore.query.key_lists import key_vector
+from gbstore.query.bind.key_lists import key_vector
 from gbstore.query.plan.nodes import Fused, LateKey, Output, Plan, Restrict, Transpose, rewrite, walk
 from gbstore.query.rules.push_transpose import transposed
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 from gbstore.query.plan import algebra
 from gbstore.query.plan.nodes import Plan, Product, Stored, Transpose
 from gbstore.query.rules.context import Context
-from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, GRAPH
+from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, GRAPH
 
 
 def read_adjacency(node: Plan, context: Context) -> Plan:

@@ -1,9 +1,9 @@
 from gbstore.algebra.semirings import Definition
 from gbstore.errors import ProgrammingError
+from gbstore.query.physical.estimates import Size, multiply
 from gbstore.query.plan import algebra
 from gbstore.query.plan.nodes import Plan, Product, Transpose
 from gbstore.query.rules.context import Context
-from gbstore.query.rules.estimates import Size, multiply
 from gbstore.query.rules.push_transpose import turned
 
 _LONGEST_CHAIN = 12

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gbstore.errors import DataError, NotSupportedError, ProgrammingError, show, suggestion
-from gbstore.storage.catalog import StoredObject
+from gbstore.storage.catalog.objects import StoredObject
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import fold
 from gbstore.storage.formats import columnar, delimited, dimacs, folder, graphml, hif, json_lines, matrix_market
 from gbstore.storage.formats.files import Request, replacing
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Field, Source
-from gbstore.storage.sql import fold
+from gbstore.storage.ingest.sources import Field, Source
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from gbstore.errors import DataError
 from gbstore.kernels.arrays import to_arrow
 from gbstore.storage.formats.files import Request, require_text
-from gbstore.storage.sources import LINE
+from gbstore.storage.ingest.sources import LINE
 
 BLANKS = " "
 Cells = list[str | None]

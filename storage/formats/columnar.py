@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from gbstore.algebra import types
 from gbstore.errors import DataError, Error
-from gbstore.storage import keys
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import find, quote, text_literal
 from gbstore.storage.formats.files import Request
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Source, query_source
-from gbstore.storage.sql import find, quote, text_literal
+from gbstore.storage.index import keys
+from gbstore.storage.ingest.sources import Source, query_source
 
 _NOTE = "gbstore"
 

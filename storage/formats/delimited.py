@@ -10,12 +10,12 @@ import pyarrow as pa
 from gbstore.algebra import types
 from gbstore.errors import DataError, ProgrammingError, show
 from gbstore.kernels.arrays import text_to_arrow
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import Column, fold, text_literal, unclash
 from gbstore.storage.formats.cells import BLANKS, Cells, Splitter, read_cells
 from gbstore.storage.formats.files import Request, require_text
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import FILE, LINE, Source
-from gbstore.storage.sql import Column, fold, text_literal, unclash
+from gbstore.storage.ingest.sources import FILE, LINE, Source
 
 _SAMPLE = 1 << 20
 _SAMPLE_ROWS = 200

@@ -5,7 +5,7 @@ import re
 from gbstore.errors import DataError, show
 from gbstore.storage.formats.cells import BLANKS, Splitter, read_cells
 from gbstore.storage.formats.files import Request
-from gbstore.storage.sources import LINE, Source, query_source
+from gbstore.storage.ingest.sources import LINE, Source, query_source
 
 
 def _problem(request: Request) -> tuple[int, int, int]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import IO, Any, TextIO
 
 from gbstore.errors import DataError, OperationalError, ProgrammingError, show
-from gbstore.storage.session import Session
+from gbstore.storage.database.session import Session
 
 MANIFEST = "gbstore.json"
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"))

@@ -6,15 +6,15 @@ import os
 from dataclasses import replace
 
 from gbstore.errors import DataError
-from gbstore.storage.catalog import ADJACENCY, E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
+from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
+from gbstore.storage.catalog.views import exported_adjacency, view_sql
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import text_literal
 from gbstore.storage.formats import columnar
 from gbstore.storage.formats.files import MANIFEST, Request
 from gbstore.storage.formats.records import parse_json
 from gbstore.storage.formats.stored import Subject, settings_of, tables_source
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Source
-from gbstore.storage.sql import text_literal
-from gbstore.storage.views import exported_adjacency, view_sql
+from gbstore.storage.ingest.sources import Source
 
 _VERSION = 1
 _TABLES = (VERTICES, EDGES, E_OUT, E_IN)

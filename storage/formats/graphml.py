@@ -8,12 +8,12 @@ from xml.parsers import expat
 
 from gbstore.algebra import types
 from gbstore.errors import DataError, NotSupportedError, show
-from gbstore.storage.catalog import EDGES, GRAPH, VERTICES
+from gbstore.storage.catalog.objects import EDGES, GRAPH, VERTICES
+from gbstore.storage.database.session import Session
 from gbstore.storage.formats.files import Request, too_expansive
 from gbstore.storage.formats.records import Dataset, key_columns, records_of, weight_column, with_properties
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Source
+from gbstore.storage.ingest.sources import Source
 
 _MAX_DEPTH = 100
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}

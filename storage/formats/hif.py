@@ -6,14 +6,14 @@ from typing import Any
 import pyarrow as pa
 
 from gbstore.errors import DataError, NotSupportedError, show
-from gbstore.storage.catalog import E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
+from gbstore.storage.catalog.objects import E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
+from gbstore.storage.catalog.views import view_sql
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import unclash
 from gbstore.storage.formats.files import Request
 from gbstore.storage.formats.records import Dataset, key_columns, parse_json, records_of, weight_column, with_properties
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Source
-from gbstore.storage.sql import unclash
-from gbstore.storage.views import view_sql
+from gbstore.storage.ingest.sources import Source
 
 _KEY, _NUMBER = (str, int), (int, float)
 # For each list: the fields that an item must have, and the types or values of all that it may have.

@@ -6,14 +6,14 @@ from typing import Any
 import pyarrow as pa
 
 from gbstore.errors import DataError
-from gbstore.storage.catalog import HYPERGRAPH
+from gbstore.storage.catalog.objects import HYPERGRAPH
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import unclash
 from gbstore.storage.formats import hif
 from gbstore.storage.formats.files import Request
 from gbstore.storage.formats.records import key_columns, parse_json, property_column
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import FILE, LINE, Source, query_source
-from gbstore.storage.sql import unclash
+from gbstore.storage.ingest.sources import FILE, LINE, Source, query_source
 
 
 def read(request: Request) -> Source:

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from gbstore.algebra import types
 from gbstore.errors import DataError, NotSupportedError, show
-from gbstore.storage.catalog import ADJACENCY, GRAPH, HYPERGRAPH, VERTICES, StoredObject
+from gbstore.storage.catalog.objects import ADJACENCY, GRAPH, HYPERGRAPH, VERTICES, StoredObject
+from gbstore.storage.catalog.views import view_sql
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import find, required, text_literal
 from gbstore.storage.formats.cells import BLANKS, Splitter, read_cells
 from gbstore.storage.formats.files import Request
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import LINE, Source, query_source
-from gbstore.storage.sql import find, required, text_literal
-from gbstore.storage.views import view_sql
+from gbstore.storage.ingest.sources import LINE, Source, query_source
 
 _BANNER = (
     ("matrix", "vector"),

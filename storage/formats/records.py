@@ -8,10 +8,10 @@ from typing import Any
 import pyarrow as pa
 
 from gbstore.errors import DataError
-from gbstore.storage.catalog import Bounds
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Source, query_source
-from gbstore.storage.sql import quote, unclash
+from gbstore.storage.catalog.objects import Bounds
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import quote, unclash
+from gbstore.storage.ingest.sources import Source, query_source
 
 MAX_JSON_DEPTH = 100
 

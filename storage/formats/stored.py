@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gbstore.errors import NotSupportedError
-from gbstore.storage.catalog import E_IN, E_OUT, EDGES, GRAPH, VERTICES, StoredObject
-from gbstore.storage.session import Session
-from gbstore.storage.sources import Source, query_source
-from gbstore.storage.sql import quote, text_literal, unclash
+from gbstore.storage.catalog.objects import E_IN, E_OUT, EDGES, GRAPH, VERTICES, StoredObject
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import quote, text_literal, unclash
+from gbstore.storage.ingest.sources import Source, query_source
 
 _EDGE_COLUMNS = {name: name for name in ("edge", "src", "dst", "weight")}
 

@@ -1,0 +1,1 @@
+"""Frames, SciPy and NetworkX."""

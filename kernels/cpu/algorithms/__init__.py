@@ -1,0 +1,1 @@
+"""Fused kernels, each a faster way to one algorithm's answer."""

@@ -1,0 +1,1 @@
+"""Threads, and the cache of compiled kernels."""

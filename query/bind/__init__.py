@@ -1,0 +1,1 @@
+"""From a tree, or a Python expression, to a typed plan."""

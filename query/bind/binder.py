@@ -1,0 +1,227 @@
+"""Turns a call and its arguments, from SQL or from Python, into a typed plan."""
+
+import inspect
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache, cached_property
+from types import UnionType
+from typing import Any, Protocol
+
+from gbstore.algebra.laws import check_monoid
+from gbstore.algebra.semirings import Definition, built_in, find_semiring
+from gbstore.errors import ProgrammingError, show, suggestion
+from gbstore.query.algorithms import ALGORITHMS
+from gbstore.query.bind import operands
+from gbstore.query.bind.key_lists import constant_keys, late_keys, queried_keys
+from gbstore.query.bind.operands import Bound
+from gbstore.query.plan import nodes
+from gbstore.query.plan.arguments import Keys, Write
+from gbstore.query.plan.calls import ALGEBRA
+from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.nodes import LateKey, Plan, Table
+from gbstore.storage.catalog.objects import Catalog, StoredObject, read_catalog, read_semirings
+from gbstore.storage.database.session import Session
+from gbstore.storage.database.sql import fold
+
+CALLS = {function.__name__: function for function in (*ALGEBRA, *ALGORITHMS)}
+MAX_NESTING = 50
+MAX_CALLS = 2000
+_WRITE_OPTIONS = {"mask": "either", "complement": bool, "onto": "either", "accum": str, "replace": bool}
+_WORDS = {int: "an integer", float: "a number", bool: "true or false", str: "a text in quotes"}
+
+
+class Argument(Protocol):
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def is_relation(self) -> bool:
+        """Whether, where keys are wanted, it is a query rather than a constant."""
+
+    @property
+    def late_key(self) -> LateKey | None: ...
+
+    def constant(self) -> Any: ...
+
+    def relation(self, graph_first: bool = False, state: Plan | None = None) -> Bound: ...
+
+
+@dataclass(frozen=True)
+class _Signature:
+    required: tuple[str, ...]
+    positional: tuple[str, ...]
+    # A Python type, or the name of a kind of operand.
+    kinds: dict[str, Any]
+
+
+@cache
+def signature(name: str) -> _Signature:
+    parameters = inspect.signature(CALLS[name]).parameters.values()
+    kinds: dict[str, Any] = {}
+    for parameter in parameters:
+        hint = parameter.annotation
+        if isinstance(hint, UnionType):
+            hint = typing.get_args(hint)[0]
+        if hint is Write:
+            kinds |= _WRITE_OPTIONS
+        else:
+            kinds[parameter.name] = getattr(hint, "__metadata__", [hint])[0]
+    if Graph in kinds.values():
+        kinds["directed"] = bool
+    positional = [p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+    return _Signature(
+        tuple(p.name for p in positional if p.default is p.empty), tuple(p.name for p in positional), kinds
+    )
+
+
+class PlacedError(ProgrammingError):
+    """An error that already names the call that it is in."""
+
+
+class UnknownName(ProgrammingError):
+    """An argument names no graph, matrix or table."""
+
+
+class Binder:
+    """Binds one statement, against one snapshot of the catalog."""
+
+    def __init__(self, session: Session, fetch: Callable[[Table], list[Any]]) -> None:
+        self.session = session
+        self.fetch = fetch
+        self._depth = 0
+        self._calls = 0
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return read_catalog(self.session)
+
+    @cached_property
+    def semirings(self) -> dict[str, Definition]:
+        return read_semirings(self.session)
+
+    def stored(self, name: Sequence[str]) -> tuple[StoredObject, str | None] | None:
+        """The object that a qualified name means, and which of a graph's tables or views."""
+        parts, here = [fold(part) for part in name], self.session.environment
+        database = fold(self.session.database)
+        if len(parts) == 1:
+            graph = self.catalog.find(here.schema)
+            if parts[0] not in here.temporary and graph and graph.is_graph and here.in_database:
+                if member := self._member(graph, parts[0]):
+                    return member
+            found = self.catalog.find(parts[0]) if here.in_database else None
+            shadowed = found and not found.is_graph and (parts[0] in here.temporary or here.schema != "main")
+            return (found, None) if found and not shadowed else None
+        if len(parts) > 3 or not (
+            parts[0] == database if len(parts) == 3 else here.in_database or parts[0] == database
+        ):
+            return None
+        schema, table = parts[-2:]
+        graph, found = self.catalog.find(schema), self.catalog.find(table)
+        if graph and graph.is_graph and (member := self._member(graph, table)):
+            return member
+        return (found, None) if found and (schema == "main" or (len(parts) == 2 and schema == database)) else None
+
+    def _member(self, graph: StoredObject, name: str) -> tuple[StoredObject, str] | None:
+        roles = (*(table.role for table in graph.tables), *graph.views)
+        return next(((graph, role) for role in roles if fold(role) == name), None)
+
+    def call(
+        self, name: str, positional: Sequence[Argument], named: Mapping[str, Argument], place: str = ""
+    ) -> Plan | Table:
+        self._depth += 1
+        self._calls += 1
+        try:
+            if self._depth > MAX_NESTING or self._calls > MAX_CALLS:
+                raise ProgrammingError(f"a statement may have {MAX_CALLS} calls, nested at most {MAX_NESTING} deep")
+            result = CALLS[name](**self._arguments(name, self._match(name, positional, named)))
+            if self._depth == 1:
+                self._check_laws(result)
+            return result
+        except PlacedError:
+            raise
+        except ProgrammingError as error:
+            first, newline, rest = str(error).partition("\n")
+            raise PlacedError(f"{name}: {first}{newline}{rest}{'' if rest else place}") from None
+        finally:
+            self._depth -= 1
+
+    def _check_laws(self, result: nodes.Node) -> None:
+        for node in nodes.walk(result):
+            add = node.semiring.add if isinstance(node, nodes.Product) else getattr(node, "add", None)
+            if add is not None:
+                check_monoid(add, self.session.run)
+
+    def _match(self, name: str, positional: Sequence[Argument], named: Mapping[str, Argument]) -> dict[str, Argument]:
+        expected = signature(name)
+        if len(positional) > len(expected.positional):
+            options = [option for option in expected.kinds if option not in expected.positional]
+            hint = f"; options are named, as in {options[0]} := …" if options else ""
+            raise ProgrammingError(
+                f"takes {len(expected.positional)} positional arguments, not {len(positional)}{hint}"
+            )
+        given = dict(zip(expected.positional, positional, strict=False))
+        for option, argument in named.items():
+            if option not in expected.kinds:
+                known = [kind for kind in expected.kinds if kind not in expected.required]
+                hint = suggestion(option, expected.kinds) or (f"; it takes {', '.join(known)}" if known else "")
+                raise ProgrammingError(f"there is no option {option}{hint}")
+            if option in given:
+                raise ProgrammingError(f"{option} is given twice")
+            given[option] = argument
+        if missing := [parameter for parameter in expected.required if parameter not in given]:
+            raise ProgrammingError(f"needs the arguments {', '.join(expected.required)}; {missing[0]} is missing")
+        return given
+
+    def _arguments(self, name: str, given: dict[str, Argument]) -> dict[str, Any]:
+        expected = signature(name)
+        kinds = expected.kinds
+        values: dict[str, Any] = {}
+        either = {p: given[p].relation() for p in given if kinds[p] == "either" and p not in _WRITE_OPTIONS}
+        shared_kind = next(filter(None, map(operands.natural_kind, either.values())), None)
+        for parameter in sorted(given, key=lambda parameter: kinds[parameter] is Graph):
+            argument, kind = given[parameter], kinds[parameter]
+            if parameter in either:
+                bound = either[parameter]
+                value: Any = operands.operand(bound, operands.natural_kind(bound) or shared_kind, argument.label)
+            elif kind is Graph:
+                directed = values.pop("directed", None)
+                value = operands.graph(self.session, argument.relation(graph_first=True), argument.label, directed)
+            else:
+                value = self._convert(parameter, argument, kind, parameter in expected.required)
+            if value is not None:
+                values[parameter] = value
+        if "mask" in kinds:
+            values["write"] = Write(**{option: values.pop(option) for option in _WRITE_OPTIONS if option in values})
+        return values
+
+    def _convert(self, parameter: str, argument: Argument, kind: Any, required: bool) -> Any:
+        label = argument.label
+        if kind == "step":
+            return lambda state: operands.operand(argument.relation(state=state), state.shape.kind, label)
+        if kind == "either":
+            bound = argument.relation()
+            return lambda kind: operands.operand(bound, kind, label)
+        if isinstance(kind, str):
+            return operands.operand(argument.relation(), kind.split()[0], label, repeats=kind.endswith("rows"))
+        if kind is Keys and argument.is_relation:
+            try:
+                return queried_keys(self.session, argument.relation(), parameter, self.fetch)
+            except UnknownName as error:
+                cause, _, place = str(error).partition("\n")
+                advice = "a text key goes in single quotes, and a call cannot read a column of the query around it"
+                raise ProgrammingError(f"{cause} ({advice})\n{place}") from None
+        if kind is Keys and (key := argument.late_key):
+            return late_keys(self.session, key, parameter)
+        value = argument.constant()
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if value is None and not required:
+            return None
+        if kind is Keys:
+            return constant_keys(self.session, value, parameter)
+        wanted = str if kind is Definition else kind
+        value = float(value) if wanted is float and type(value) in (int, Decimal) else value
+        if type(value) is not wanted or (isinstance(value, int) and abs(value) >= 2**63):
+            raise ProgrammingError(f"{parameter} takes {_WORDS[wanted]}, not {show(value)}")
+        return (built_in(value) or find_semiring(value, self.semirings)) if kind is Definition else value

@@ -1,0 +1,238 @@
+"""The engine that runs a plan on CSR arrays. One back end puts them on the CPU, and another on a GPU."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gbstore.algebra import types
+from gbstore.kernels.backend import Backend
+from gbstore.kernels.csr import offsets_of, single_row, stack
+from gbstore.kernels.matrix import Sparse
+from gbstore.query.engines.base import NUMBA, Engine, OutOfKernelMemory, Rows, Stream, keyed_columns, layout_of
+from gbstore.query.engines.kernel.algorithms import FUSED
+from gbstore.query.engines.kernel.elementwise import Elementwise
+from gbstore.query.engines.kernel.output import schema_of, to_batch
+from gbstore.query.engines.kernel.products import Blocks, product
+from gbstore.query.engines.relational import lowering
+from gbstore.query.plan import nodes
+from gbstore.query.plan.nodes import Node, Output, Plan, Shape
+from gbstore.storage.catalog.objects import ADJACENCY, GRAPH, VERTICES
+from gbstore.storage.catalog.triples import triples_of
+from gbstore.storage.database.session import Session
+from gbstore.storage.index import indexes, keys
+from gbstore.storage.index.building import Index, Layout, build_index, full_vector
+from gbstore.storage.index.keys import UNIT
+
+Value = Index | Blocks
+# A column number and a value, twice: in blocks, and then joined.
+_BYTES_WHILE_JOINING = 24
+_BYTES_AS_ROWS = 24
+_BYTES_WHILE_SORTING = 64
+
+
+def cache_key(engine: str, node: Node) -> tuple[Any, ...] | None:
+    """Where an engine keeps the node's value between queries, if it does."""
+    if isinstance(node, nodes.Prepared | nodes.StoredKeys):
+        return node.owner.id, engine, node
+    return (node.triples.owner.id, engine, node) if isinstance(node, nodes.Stored) and engine != NUMBA else None
+
+
+def _stamp(node: Any) -> str:
+    return str((node.triples if isinstance(node, nodes.Stored) else node).owner.stamp)
+
+
+class KernelEngine(Engine):
+    numbers_keys = True
+
+    def __init__(self, session: Session, backend: Backend) -> None:
+        super().__init__(session)
+        self.name = backend.name
+        self.backend = backend
+        self.ops = Elementwise(session, backend)
+        self.memory_limit = session.environment.memory_limit
+
+    def recall(self, node: Node) -> Index | None:
+        key = cache_key(self.name, node)
+        return key and self.session.shared.indexes.get(key, _stamp(node))  # type: ignore[return-value]
+
+    def run(self, node: Plan, *inputs: Any) -> Value:
+        if inputs and isinstance(inputs[0], Blocks) and (staged := self._stage(node, inputs[0])):
+            return staged
+        value = self._run(node, *(self._whole(value) if isinstance(value, Blocks) else value for value in inputs))
+        if key := cache_key(self.name, node):
+            assert isinstance(value, Index)
+            self.session.shared.indexes.put_derived(key, _stamp(node), value)
+        return value
+
+    def _run(self, node: Plan, *inputs: Any) -> Value:
+        ops = self.ops
+        a: Index = inputs[0] if inputs else None  # type: ignore[assignment]
+        match node:
+            case nodes.Transpose():
+                return a.T
+            case nodes.Reshape() | nodes.Prepared():
+                return a
+            case nodes.Product():
+                blocks = product(ops, node, *inputs)
+                return blocks if node.streamed else self._whole(blocks)
+            case nodes.Fused():
+                return FUSED[self.name][node.name].run(ops, *inputs, **dict(node.options))
+            case nodes.Union():
+                return ops.union(node.operator, *inputs)
+            case nodes.Intersect():
+                return ops.intersect(node.operator, *inputs)
+            case nodes.Mask():
+                return ops.exclude(*inputs) if node.complement else ops.mask(a, inputs[1], complement=False)
+            case nodes.Restrict():
+                return ops.restrict(*inputs)
+            case nodes.Map():
+                return ops.map(node.expression, a)
+            case nodes.Filter():
+                return ops.filter(node.expression, a)
+            case nodes.Reduce():
+                return ops.reduce(node.add, a, node.whole)
+            case nodes.Combine():
+                return ops.combine(node, a)
+            case nodes.Mirror():
+                return ops.mirror(a)
+            case nodes.Square():
+                return ops.square(a, inputs[1], node.symmetric)
+            case nodes.Kronecker():
+                self._reserve(a.matrix.size * inputs[1].matrix.size * _BYTES_WHILE_SORTING, "kronecker")
+                return ops.kronecker(node, *inputs)
+            case nodes.Diagonal():
+                return ops.diagonal(a)
+            case nodes.Indicator():
+                return ops.indicator(a, node.a.shape.value)
+        return self._upload(self._leaf(node, *inputs))
+
+    def _stage(self, node: Plan, blocks: Blocks) -> Value | None:
+        """Adds the node to what is done to each block, if it needs no more than a block."""
+
+        def oriented(work: Any) -> Blocks:
+            return blocks.then((lambda block: work(block.T).T) if blocks.flipped else work)
+
+        match node:
+            case nodes.Transpose():
+                return blocks.T
+            case nodes.Reshape():
+                return blocks
+            case nodes.Map() | nodes.Filter() if _in_kernels_alone(node):
+                return oriented(
+                    partial(self.ops.map if isinstance(node, nodes.Map) else self.ops.filter, node.expression)
+                )
+            case nodes.Reduce() if node.whole or not blocks.flipped:
+                try:
+                    sums = self._join_vectors(blocks, partial(self.ops.reduce, node.add, whole=False))
+                except OverflowError:
+                    # A row's sum may overflow where the whole sum fits.
+                    return None
+                return self.ops.reduce(node.add, sums, whole=True) if node.whole else sums
+        return None
+
+    def _join_vectors(self, blocks: Blocks, reduce: Any) -> Index:
+        parts: list[Index] = list(blocks.each(reduce))
+        rows, xp = [part.matrix.either for part in parts], self.backend.xp
+        starts = offsets_of(np.array([row.width for row in rows])).tolist()
+        columns = xp.concatenate([row.columns + np.uint32(start) for row, start in zip(rows, starts, strict=False)])
+        joined = single_row(len(blocks.rows), columns, xp.concatenate([row.all_values() for row in rows]))
+        return Index(Sparse.of(joined).T, blocks.rows, UNIT, parts[0].labels)
+
+    def _whole(self, blocks: Blocks) -> Index:
+        parts: list[Index] = []
+        size = 0
+        for part in blocks.each(lambda block: block.holding(self.backend.sort_rows(block.matrix.either))):
+            parts.append(part)
+            size += part.matrix.size
+            self._reserve(size * _BYTES_WHILE_JOINING, "a product")
+        whole = replace(parts[0].holding(stack([part.matrix.either for part in parts])), rows=blocks.rows)
+        return whole.T if blocks.flipped else whole
+
+    def _reserve(self, size: int, what: str) -> None:
+        if size > self.memory_limit:
+            raise OutOfKernelMemory(f"{what} needs more than the memory_limit of {self.memory_limit:,} bytes")
+
+    def _leaf(self, node: Plan, table: Rows | None = None) -> Index:
+        session = self.session
+        if isinstance(node, nodes.Stored):
+            if not indexes.in_memory(session, node.triples):
+                self._reserve(node.triples.owner.index_size * (12 if node.triples.v else 4), "the index")
+            return indexes.load(session, node.triples)
+        if isinstance(node, nodes.StoredKeys) and (node.owner.kind, node.which) == (GRAPH, VERTICES):
+            return full_vector(indexes.load(session, triples_of(session, node.owner, ADJACENCY).pattern()).rows)
+        if isinstance(node, nodes.RangeKeys):
+            self._reserve((node.high - node.low + 1) * 12, "a declared range")
+            return full_vector(keys.Space(node.key_type, np.arange(node.low, node.high + 1)))
+        layout = layout_of(node.shape)
+        if not isinstance(node, nodes.Scan) or node.v is None:
+            layout = replace(layout, values=None)
+        if isinstance(node, nodes.Scan) and table and (arrow := _as_it_is(node, table)) is not None:
+            return build_index(session, arrow, layout)
+        return self._fetch(lowering.read_leaf(session, node, table.sql(session) if table else None), layout)
+
+    def _fetch(self, triples: str, layout: Layout) -> Index:
+        relation, batches, size = self.session.relation(layout.outward(triples)), [], 0
+        reader = self.session.guard(relation.to_arrow_reader) if self.memory_limit < 2**32 else None
+        if reader is None:
+            return build_index(self.session, self.session.guard(relation.to_arrow_table), layout)
+        while (batch := self.session.guard(lambda: next(reader, None))) is not None:
+            batches.append(batch)
+            size += batch.num_rows
+            self._reserve(size * _BYTES_WHILE_SORTING, "an operand")
+        return build_index(self.session, pa.Table.from_batches(batches, reader.schema), layout)
+
+    def _upload(self, index: Index) -> Index:
+        return index if self.name == NUMBA else replace(index, matrix=index.matrix.map(self.ops.upload))
+
+    def load(self, triples: str, shape: Shape) -> Index:
+        return self._upload(self._fetch(triples, layout_of(shape)))
+
+    def hold(self, value: Value, shape: Shape, briefly: bool) -> Index:
+        return self._whole(value) if isinstance(value, Blocks) else value
+
+    def count(self, value: Value) -> int:
+        return sum(value.each(lambda block: block.matrix.size)) if isinstance(value, Blocks) else value.matrix.size
+
+    def first(self, value: Value, shape: Shape) -> tuple[Any, ...] | None:
+        return self.ops.first(self.hold(value, shape, True), shape)
+
+    def output(self, node: Output, *values: Value) -> Rows:
+        first = values[0]
+        if len(values) > 1 or not isinstance(first, Blocks):
+            whole = [self.hold(value, plan.shape, True) for value, plan in zip(values, node.values, strict=True)]
+            arrow = pa.Table.from_batches([to_batch(self.ops, node, whole)])
+            return Rows(None, arrow, node.columns, keyed_columns(node))
+
+        def batches() -> Iterator[Any]:
+            return first.each(lambda block: to_batch(self.ops, node, [block.T if first.flipped else block]))
+
+        stream = Stream(schema_of(node), batches, self.failures)
+        return Rows(None, stream, node.columns, keyed_columns(node), size=lambda: first.bound() * _BYTES_AS_ROWS)
+
+
+def _in_kernels_alone(node: nodes.Map | nodes.Filter) -> bool:
+    """Blocks are worked on by other threads, which cannot ask DuckDB to order labels, nor agree on their codes."""
+    return not any(types.is_label(part.type) for part in node.expression.walk()) or (
+        isinstance(node, nodes.Filter)
+        and all(not types.is_label(p.type) or p.type == types.TEXT for p in node.expression.walk())
+    )
+
+
+def _as_it_is(node: nodes.Scan, table: Rows) -> Any:
+    """Arrow rows that need no cast and no check need not pass through DuckDB."""
+    if not (table.native and table.in_memory):
+        return None
+    wanted = {
+        name: (column, type)
+        for name, column, type in zip("ijv", (node.i, node.j, node.v), node.shape.types, strict=True)
+        if column
+    }
+    if any(column.type != type or table.arrow[column.name].null_count for column, type in wanted.values()):
+        return None
+    if any(type not in (types.INTEGER, types.TEXT) for name, (_, type) in wanted.items() if name != "v"):
+        return None
+    return pa.Table.from_arrays([table.arrow[column.name] for column, _ in wanted.values()], list(wanted))

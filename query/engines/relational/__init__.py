@@ -1,0 +1,1 @@
+"""The engines that run a plan as joins: DuckDB and Spark."""

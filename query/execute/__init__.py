@@ -1,0 +1,1 @@
+"""Prepares plans, runs them, and starts them again."""

@@ -1,0 +1,83 @@
+"""The rows that a statement returns."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+import numpy as np
+
+from gbstore.algebra import types
+from gbstore.kernels.arrays import table, text_to_arrow, to_numpy
+from gbstore.storage.database.session import Session
+
+# Types that come back from Arrow as the Python values that DuckDB itself would give.
+_PLAIN = (
+    r"(BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|VARCHAR|BLOB|DECIMAL\(\d+,\d+\)|STRUCT\(re DOUBLE, "
+    r"im DOUBLE\))(\[\])*"
+)
+_FAITHFUL = re.compile(rf'{_PLAIN}|HUGEINT|"NULL"|DATE|TIMESTAMP|TIMESTAMP WITH TIME ZONE')
+
+
+@dataclass(frozen=True)
+class Answer:
+    arrow: Any
+    # DuckDB's names for the columns' types.
+    types: list[str]
+    # The rows as Python values, where Arrow could not give those.
+    rows: list[tuple[Any, ...]] | None = None
+    # How many rows a write changed.
+    changed: int | None = None
+    # False for a statement, such as SET, that only succeeds.
+    has_rows: bool = True
+
+    def python_rows(self, start: int, count: int) -> list[tuple[Any, ...]]:
+        if self.rows is not None:
+            return self.rows[start : start + count]
+        columns = (
+            python_values(column.slice(start, count), type)
+            for column, type in zip(self.arrow.columns, self.types, strict=True)
+        )
+        return list(zip(*columns, strict=True))
+
+
+def python_values(column: Any, type: str) -> list[Any]:
+    if type in (types.INTEGER, types.REAL, "INTEGER") and not column.null_count and len(column) > 64:
+        return to_numpy(column).tolist()  # type: ignore[no-any-return]
+    if type == "HUGEINT":
+        return [None if value is None else int(value) for value in column.to_pylist()]
+    try:
+        return column.to_pylist()  # type: ignore[no-any-return]
+    except OverflowError:
+        # Python has no infinite date, and DuckDB knows what to give in its place.
+        with duckdb.connect() as connection:
+            return [row[0] for row in connection.from_arrow(table(value=column)).fetchall()]
+
+
+NOTHING = Answer(table(), [], has_rows=False)
+
+
+def count_answer(count: int) -> Answer:
+    return Answer(table(Count=np.array([count], np.int64)), [types.INTEGER], changed=count)
+
+
+def text_answer(**columns: list[str]) -> Answer:
+    return Answer(table(**{name: text_to_arrow(texts) for name, texts in columns.items()}), [types.TEXT] * len(columns))
+
+
+def ask(session: Session, sql: str, is_query: bool = True) -> Answer:
+    """Runs any statement on DuckDB."""
+    relation = session.relation(sql)
+
+    def fetch(relation: duckdb.DuckDBPyRelation) -> Answer:
+        found = [str(type) for type in relation.types]
+        if all(map(_FAITHFUL.fullmatch, found)):
+            return Answer(relation.to_arrow_table(), found)
+        held = relation.materialize()
+        return Answer(held.to_arrow_table(), found, held.fetchall())
+
+    answer = NOTHING if relation is None else session.guard(lambda: fetch(relation))
+    if is_query or answer.arrow.column_names not in (["Count"], ["Success"]):
+        return answer
+    counts = answer.arrow[0].to_pylist() if answer.arrow.column_names == ["Count"] else []
+    return count_answer(counts[0]) if counts else NOTHING

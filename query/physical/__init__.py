@@ -1,0 +1,1 @@
+"""Estimates, and the choice of engine."""

@@ -1,1 +1,0 @@
-"""From text to statements and plans. The user's own SQL reaches DuckDB as it was typed."""

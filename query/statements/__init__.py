@@ -1,0 +1,1 @@
+"""Each kind of statement: queries, CREATE, writes, COPY and SET."""

@@ -1,0 +1,1 @@
+"""From text to a tree. Nothing here reads the catalog or runs anything."""

@@ -1,0 +1,1 @@
+"""The objects that the file holds, with their tables and views."""

@@ -1,0 +1,1 @@
+"""One DuckDB file: opening it, running SQL on it, transactions, and knowing whether it has changed."""

@@ -1,0 +1,1 @@
+"""Indexes: building, storing and loading them, and keeping them current."""

@@ -1,0 +1,1 @@
+"""Sources of rows, the choice of their columns, and the objects that are created from them."""

@@ -1,0 +1,1 @@
+"""Checks a change to a stored object, and applies it."""
