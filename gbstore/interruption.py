@@ -2,7 +2,7 @@
 
 Python handles a signal only between the main thread's bytecodes, and neither a kernel nor one of
 DuckDB's tasks gives it that chance. So the main thread hands each statement over, and only waits.
-The two take turns, so each is woken on the other's core, and is free to move again once it runs.
+The thread that takes over is woken on the caller's core, and then keeps to the cores that the caller may use.
 """
 
 import os
@@ -11,10 +11,12 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from gbstore.kernels.runtime.affinity import confine, draw_here, every_core
+from gbstore.kernels.runtime.affinity import allowed_cores, confine, draw_here
 
 Outcome = TypeVar("Outcome")
 
+# On Windows before Python 3.14, Ctrl-C ends only a wait that has a timeout.
+_SECONDS_TO_WAIT = 0.1
 # The thread that runs statements, once it has started: its native id and its queue.
 _server: list[tuple[int, SimpleQueue[Callable[[], None]]]] = []
 if hasattr(os, "register_at_fork"):
@@ -39,9 +41,9 @@ def interruptibly(work: Callable[[], Outcome], interrupt: Callable[[], None]) ->
         return work()
     if not _server:
         _start_server()
-    (server, jobs), caller, cores = _server[0], threading.get_native_id(), every_core()
+    (server, jobs), cores = _server[0], allowed_cores()
     # A bare lock wakes the main thread sooner than a Future would.
-    done, ending, waiting = threading.Lock(), list[tuple[Any, BaseException | None]](), True
+    done, ending = threading.Lock(), list[tuple[Any, BaseException | None]]()
     done.acquire()
 
     def job() -> None:
@@ -51,28 +53,22 @@ def interruptibly(work: Callable[[], Outcome], interrupt: Callable[[], None]) ->
             result: tuple[Any, BaseException | None] = work(), None
         except BaseException as error:
             result = None, error
-        if cores and waiting:
-            draw_here(caller)
         ending.append(result)
         del result  # So that the rows live only as long as the caller keeps them.
         done.release()
 
     if cores:
         draw_here(server)
+    queued: list[None] = []
     try:
-        jobs.put(job)
-        done.acquire()
+        # One call into C, so that Ctrl-C cannot fall between queueing the job and noting it.
+        queued.extend(map(jobs.put, [job]))
+        while not done.acquire(timeout=_SECONDS_TO_WAIT):
+            pass
     except BaseException:
-        waiting = False
-        _wait_out(done, ending, interrupt)
+        if queued:
+            _wait_out(done, ending, interrupt)
         raise
-    finally:
-        # Not through `confine`: Ctrl-C can strike as any Python function is entered, and would leave us on one core.
-        if cores:
-            try:  # noqa: SIM105
-                os.sched_setaffinity(0, cores)
-            except OSError:
-                pass
     outcome, error = ending.pop()
     if error is not None:
         raise error

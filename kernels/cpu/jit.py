@@ -1,15 +1,19 @@
 """Compiles kernels, and keeps them on disk."""
 
+import hashlib
+import inspect
+import pickle
 import sys
 import threading
 from collections.abc import Callable
-from functools import lru_cache
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 from gbstore.kernels.programs import Program
 from gbstore.kernels.runtime import disk_cache
@@ -19,33 +23,63 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they can do without reference counts, which are atomic and would
 # otherwise be taken in inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_GENERATED = "gbstore_generated_"
 _lock = threading.RLock()
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Before it loads a kernel Numba imports all that a compilation could need, which takes most of a second.
+@cache
+def _source_digest(module_name: str) -> str:
+    """Covers the modules whose helpers are compiled into this one's kernels. A generated module's name is its own."""
+    module = sys.modules.get(module_name)
+    if module is None or not hasattr(module, "__file__"):
+        return module_name
+    helpers = (value.py_func for value in vars(module).values() if hasattr(value, "py_func"))
+    files = sorted({str(module.__file__), *map(inspect.getfile, helpers)})
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
 
-    Compiled kernels need only its runtime. A compilation still does those imports for itself.
+
+class _Cache:
+    """Stands in for Numba's cache, which numbers its files without a lock and checks nothing that it loads.
+
+    It leans on Numba's private names. Where one of them fails, the kernel is compiled, as if it were not there.
     """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if not (hasattr(self, "_load_overload") and hasattr(self, "_guard_against_spurious_io_errors")):
-            return super().load_overload(sig, target_context)
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module = function.__module__
+        self._name = f"{self._module.rpartition('.')[2].removeprefix(_GENERATED)}.{function.__name__}"
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        versions = numba.__version__, llvmlite.__version__
+        return repr((_source_digest(self._module), self._name, str(signature), codegen.magic_tuple(), versions))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            if stored := disk_cache.load(self._name, self._key(signature, context.codegen())):
+                # Compiled code needs only Numba's runtime, and not the second of imports that its compiler does.
+                rtsys.initialize(context)
+                return CompileResult._rebuild(context, *pickle.loads(stored))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            if not compiled.library.has_dynamic_globals:
+                disk_cache.store(self._name, self._key(signature, compiled.codegen), dumps(compiled._reduce()))
+
+    def flush(self) -> None:
+        """Numba calls this before it compiles afresh. An entry is named for its source, so none is stale."""
 
 
 def kernel(function: Function) -> Function:
-    with _lock:
-        # Numba reads the folder as it decorates. The program's other Numba code keeps its own.
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(disk_cache.folder())
-        try:
-            compiled: Any = numba.njit(**_OPTIONS)(function)
-            compiled._cache = _Cache(function)
-            return cast(Function, compiled)
-        finally:
-            numba.config.CACHE_DIR = theirs
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled._cache = _Cache(function)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
@@ -55,14 +89,11 @@ def inlined(function: Function) -> Function:
 
 @lru_cache(maxsize=2048)
 def specialise(template: str, program: Program) -> Any:
-    path, source = disk_cache.generate(template, program)
-    name = f"gbstore_generated_{path.stem}"
+    short_name, source = disk_cache.generate(template, program)
+    name = _GENERATED + short_name
     with _lock:
         if name not in sys.modules:
-            disk_cache.write_once(path, source)
             module = ModuleType(name)
-            module.__file__ = str(path)
-            # The file only anchors Numba's cache: what runs is the source just generated.
-            exec(compile(source, path, "exec"), module.__dict__)
+            exec(compile(source, f"<{short_name}>", "exec"), module.__dict__)
             sys.modules[name] = module
         return sys.modules[name]

@@ -21,7 +21,7 @@ def find_cupy() -> Any:
     """CuPy with a device to run on, or an error that says what is missing."""
     try:
         cupy = importlib.import_module("cupy")
-    except ImportError:
+    except (ImportError, OSError):
         raise NotSupportedError("the cupy engine needs CuPy: pip install 'gbstore[gpu]'") from None
     try:
         count = cupy.cuda.runtime.getDeviceCount()
@@ -36,6 +36,11 @@ def find_cupy() -> Any:
         raise NotSupportedError(f"the cupy engine found no CUDA {missing} ({error})") from None
     if not count:
         raise NotSupportedError("the cupy engine found no CUDA device")
+    try:
+        # CuPy counts devices with a driver alone, but compiles nothing without this.
+        cupy.cuda.nvrtc.getVersion()
+    except Exception as error:
+        raise NotSupportedError(f"the cupy engine found no NVRTC: pip install 'gbstore[gpu]' ({error})") from None
     return cupy
 
 

@@ -1,4 +1,4 @@
-"""Tells Linux which core to wake a thread on, where its own choice costs more than a short statement takes."""
+"""Tells Linux which core to wake one of our own threads on. The host's threads are never touched."""
 
 import ctypes
 import os
@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 # Among more cores, losing one costs less than steering all their threads.
 _MOST_CORES = 8
-_MACHINE_CORES = os.cpu_count()
 # Unlike CDLL, PyDLL keeps the GIL through the call.
 _current_core: Callable[[], int] | None = (
     getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
@@ -28,10 +27,9 @@ def draw_here(thread: int) -> None:
         confine(thread, {core})
 
 
-def every_core() -> set[int] | None:
-    """The machine's cores, unless somebody has confined this thread, whose choice is then left alone."""
-    allowed = os.sched_getaffinity(0) if _current_core else None
-    return allowed if allowed and len(allowed) == _MACHINE_CORES else None
+def allowed_cores() -> set[int] | None:
+    """This thread's, where threads are steered at all."""
+    return os.sched_getaffinity(0) if _current_core else None
 
 
 class Helpers:

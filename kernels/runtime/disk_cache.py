@@ -1,4 +1,4 @@
-"""Where generated and compiled kernels are kept between processes. Nothing here imports Numba."""
+"""Where compiled kernels are kept between processes. Nothing here imports Numba."""
 
 import atexit
 import hashlib
@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -44,7 +45,7 @@ def temporary_folder() -> Path:
 
 @cache
 def folder() -> Path:
-    """Numba notices changes only to a kernel's own file, so the name covers what the kernels share."""
+    """Its name covers the code that all kernels share."""
     shared = b"".join((_CPU / name).read_bytes() for name in ("jit.py", "primitives.py"))
     version = f"py{sys.version_info.major}{sys.version_info.minor}-{hashlib.sha256(shared).hexdigest()[:12]}"
     try:
@@ -63,29 +64,40 @@ def _template(name: str) -> str:
 
 
 @lru_cache(maxsize=2048)
-def generate(template: str, program: Program) -> tuple[Path, str]:
-    """The template completed with a program's code, and the file that is named for that source."""
+def generate(template: str, program: Program) -> tuple[str, str]:
+    """The template completed with a program's code, and a name that is unique to that source."""
     signature = hashlib.sha256(repr((sorted(program.variables.items()), program.type)).encode()).hexdigest()
     source = _template(template) + _OPERATORS.format(
         signature=signature, has_identity=program.identity is not None, code=code_of(program, False)
     )
-    return folder() / f"{template}_{hashlib.sha256(source.encode()).hexdigest()[:24]}.py", source
+    return f"{template}_{hashlib.sha256(source.encode()).hexdigest()[:24]}", source
 
 
-def write_once(path: Path, source: str) -> None:
-    """Never replaces a file, since a new time stamp would void what other processes compiled from it."""
-    if path.exists():
-        return
-    with tempfile.NamedTemporaryFile("w", dir=path.parent, encoding="utf-8", delete=False) as draft:
-        draft.write(source)
+def _entry(name: str, key: str) -> Path:
+    return folder() / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+
+
+def _checksum(key: str, code: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + code).digest()
+
+
+def load(name: str, key: str) -> bytes | None:
+    """None unless the entry is whole, and was stored under this very key."""
     try:
-        os.link(draft.name, path)
-    except FileExistsError:
-        pass
+        stored = _entry(name, key).read_bytes()
     except OSError:
-        shutil.copyfile(draft.name, path)
-    finally:
-        os.unlink(draft.name)
+        return None
+    return stored[32:] if stored[:32] == _checksum(key, stored[32:]) else None
+
+
+def store(name: str, key: str, code: bytes) -> None:
+    """An entry appears whole or not at all. The folder may have been deleted, and may be again at any moment."""
+    with suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder()) as workshop:
+            draft = Path(workshop) / "draft"
+            draft.write_bytes(_checksum(key, code) + code)
+            draft.replace(_entry(name, key))
 
 
 _compiled: set[str] = set()
@@ -94,5 +106,5 @@ _compiled: set[str] = set()
 def any_compiled(names: tuple[str, ...]) -> bool:
     """Whether the cache has one of these: a kernel `module.function`, or any kernel of `module`."""
     if _compiled.isdisjoint(names):
-        _compiled.update(name for name in names if any(folder().glob(f"*/{name}[.-]*.nbc")))
+        _compiled.update(name for name in names if any(folder().glob(f"{name}[.-]*.kernel")))
     return not _compiled.isdisjoint(names)

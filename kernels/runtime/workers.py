@@ -6,14 +6,13 @@ Numba's threading layers either abort when two threads call them or do not survi
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gbstore.errors import OperationalError
 from gbstore.kernels.arrays import Array
-from gbstore.kernels.runtime.affinity import Helpers
+from gbstore.kernels.runtime.pool import Pool
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -27,13 +26,11 @@ _MOST_STEPS = 1 << 24
 
 
 def _new_pool() -> None:
-    global _pool, _placement
-    _placement = Helpers(CORES)
-    _pool = ThreadPoolExecutor(max(8, 2 * CORES), "gbstore", _placement.enrol)
+    global _pool
+    _pool = Pool(CORES)
 
 
-_pool: ThreadPoolExecutor
-_placement: Helpers
+_pool: Pool
 _new_pool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)
@@ -64,17 +61,13 @@ class Workers:
         outcomes: list[Any] = [None] * len(tasks)
         pending = iter(list(enumerate(tasks)))
         spare = min(self.available, len(tasks)) - 1
-        if spare > 0:
-            _placement.avoid_caller()
-        helpers = [_pool.submit(self._drain, work, pending, outcomes) for _ in range(spare)]
+        helpers = _pool.start(lambda: self._drain(work, pending, outcomes), spare) if spare > 0 else []
         try:
             self._drain(work, pending, outcomes)
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
-        except BaseException:
-            wait([helper for helper in helpers if not helper.cancel()])
-            raise
+        finally:
+            errors = [helper.finish() for helper in helpers]
+        for error in filter(None, errors):
+            raise error
         # A kernel that saw the flag has left its work unfinished.
         self.check()
         return outcomes

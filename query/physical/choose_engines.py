@@ -245,7 +245,7 @@ def _kernels_of(node: Node) -> Iterator[tuple[str, ...]]:
     """The kernels that the node may compile. Of each group, one that is compiled is taken to do."""
 
     def generated(program: Program, *templates: str) -> tuple[str, ...]:
-        return tuple(disk_cache.generate(template, program)[0].stem for template in templates)
+        return tuple(disk_cache.generate(template, program)[0] for template in templates)
 
     match node:
         case nodes.Product():
