@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest
 
-.PHONY: demo test test-gpu test-spark test-install test-long test-crash lint bench
+.PHONY: demo test test-gpu test-spark test-install test-long test-crash lint methods bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/gbstore --demo
@@ -24,12 +24,15 @@ test-long: $(VENV)/.has-test
 	GBSTORE_TEST_SCALE=10 $(PYTEST) -n auto --dist worksteal
 
 test-crash: $(VENV)/.has-test
-	GBSTORE_CRASHES=200 $(PYTEST) -n auto tests/test_crashes.py
+	GBSTORE_CRASHES=200 $(PYTEST) -n auto tests/storage/test_crashes.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict -p gbstore
+
+methods: $(VENV)/.has-lint
+	$(BIN)/python tools/write_methods.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -12,7 +12,7 @@ import gbstore
 from benchmarks.bare import Kernels
 from benchmarks.graphs import query
 from benchmarks.timing import once, shown
-from gbstore.storage.catalog.objects import ENTRIES, read_catalog
+from gbstore.storage.catalog.objects import ENTRIES
 from gbstore.storage.catalog.triples import triples_of
 from gbstore.storage.index import indexes
 
@@ -30,8 +30,10 @@ class Operands:
         self.keys = np.arange(100) * (side // 100) + 5
 
     def _stored(self, name):
-        session = self.db._client.session
-        return indexes.load(session, triples_of(session, read_catalog(session).find(name), ENTRIES)).matrix.either
+        def load(binder):
+            return indexes.load(binder.names.catalog, triples_of(binder.duck, binder.names.find(name), ENTRIES))
+
+        return self.db._client.statement(load).matrix.either
 
     def _draw(self, side, degree):
         entries = scipy.sparse.random_array((side, side), density=degree / side, format="csr", rng=self.random)

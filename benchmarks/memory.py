@@ -12,6 +12,7 @@ from benchmarks.timing import shown
 _MEASURE = """
 import json, sys, time
 import gbstore
+from gbstore.storage.index.cache import IndexCache
 
 def status(field):
     return next(int(line.split()[1]) * 1024 for line in open("/proc/self/status") if line.startswith(field))
@@ -25,7 +26,7 @@ with gbstore.connect(path) as db:
     print(json.dumps({
         "seconds": time.perf_counter() - started, "before": before, "peak": status("VmHWM"), "result": table.nbytes,
         "row": list(map(str, table.slice(0, 1).to_pylist()[0].values())),
-        "indexes": db._client.session.shared.indexes.size(),
+        "indexes": db._client.session.duck.shared.part(IndexCache).size(),
     }))
 """
 GIB = 2**30

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self
 
 from gbstore.client import Client
@@ -13,23 +14,44 @@ from gbstore.interop.frames import dataset_of
 from gbstore.matrix import Matrix, Vector
 from gbstore.query.bind.lazy import Lazy
 from gbstore.query.execute.answer import NOTHING
+from gbstore.query.syntax.statements import SETTINGS
 from gbstore.result import Result
-from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR, read_catalog
-from gbstore.storage.database.opening import open_session
+from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
+from gbstore.storage.session import open_session
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 
 def connect(
-    path: str | os.PathLike[str] | None = None, *, read_only: bool = False, threads: int | None = None
+    path: str | os.PathLike[str] | None = None,
+    *,
+    read_only: bool = False,
+    threads: int | None = None,
+    config: Mapping[str, Any] | None = None,
+    upgrade: bool = False,
 ) -> "Connection":
-    """Opens a database file, creating it if need be. With no path, the database is in memory."""
+    """Opens a database file, creating it if need be. With no path, the database is in memory.
+
+    `read_only` lets other processes read the file too. `threads` limits both DuckDB and the kernels. `config` holds
+    DuckDB's settings, and ours, by name. `upgrade` moves a file of DuckDB 1.x to the format that graphs need, after
+    which 1.x can no longer open it. A file that is locked, damaged or not a database is an OperationalError.
+    """
     if threads is not None and (type(threads) is not int or threads < 1):
         raise ProgrammingError(f"threads is a whole number from 1 up, not {threads!r}")
-    location = None if path is None or path in ("", ":memory:") else os.fspath(path)
-    connection = Connection(Client(open_session(location, read_only)))
-    if threads:
-        connection.sql(f"SET threads = {threads}")
+    own = {name: value for name, value in (config or {}).items() if name.lower() in SETTINGS}
+    duckdbs = {name: value for name, value in (config or {}).items() if name not in own}
+    connection = Connection(
+        Client(open_session(None if path is None else os.fspath(path), read_only, upgrade, duckdbs))
+    )
+    try:
+        with connection._client:
+            for name, value in own.items():
+                connection.sql(f"SET {name} = ?", [value])
+            if threads:
+                connection.sql(f"SET threads = {threads}")
+    except BaseException:
+        connection.close()
+        raise
     return connection
 
 
@@ -41,27 +63,29 @@ class Connection:
 
     def sql(self, text: str, params: Parameters = None) -> Result:
         """Runs every statement of the text now, and returns the last one's rows."""
+        return self._run(text, params, self)
+
+    def _run(self, text: str, params: Parameters, handle: object) -> Result:
         last = [NOTHING]
-        self._client.script(text, params, lambda answer: last.__setitem__(0, answer))
+        self._client.script(text, params, partial(last.__setitem__, 0), handle)
         return Result(last[0])
 
     def register(self, name: str, data: Any) -> None:
         """Makes Arrow, pandas, Polars, NumPy, SciPy or NetworkX data a table for this connection."""
         dataset = dataset_of(name, data)
-        with self._client.turn():
-            self._client.session.register(name, dataset)
+        with self._client:
+            self._client.session.registry.register(name, dataset)
 
     def unregister(self, name: str) -> None:
-        with self._client.turn():
-            self._client.session.unregister(name)
+        with self._client:
+            self._client.session.registry.unregister(name)
 
     def _stored(self, name: str, *kinds: str) -> Lazy:
-        with self._client.turn():
-            catalog = read_catalog(self._client.session)
         graph, _, part = name.rpartition(".")
-        if MATRIX in kinds and not catalog.find(name) and (owner := catalog.find(graph)) and owner.is_graph:
+        found, owner = self._client.statement(lambda binder: (binder.names.find(name), binder.names.find(graph)))
+        if MATRIX in kinds and not found and owner and owner.is_graph:
             return Graph(self._client, Lazy(stored=owner.name)).matrix(part)._lazy
-        return Lazy(stored=catalog.require(name, *kinds).name)
+        return Lazy(stored=self._client.statement(lambda binder: binder.names.require(name, *kinds)).name)
 
     def graph(self, name: str | Matrix) -> Graph:
         """A stored graph or hypergraph, or a square matrix taken as a graph."""
@@ -77,30 +101,51 @@ class Connection:
 
     @contextmanager
     def transaction(self) -> Iterator[Self]:
-        """Commits at the end of the block, or rolls back if it raises. Other threads on this connection wait."""
-        with self._client.turn():
-            self._client.session.begin()
+        """Commits at the end of the block, or rolls back if it raises.
+
+        Meanwhile other threads on this connection wait, and another asyncio task's write is refused.
+        """
+        with self._transaction(self):
+            yield self
+
+    @contextmanager
+    def _transaction(self, handle: object, may_join: bool = False) -> Iterator[None]:
+        client = self._client
+        with client:
+            client.await_own_turn(handle)
+            if may_join and client.session.transactions.is_open:
+                yield
+                return
+            client.session.transactions.begin()
+            client.note_transaction(handle)
             try:
-                yield self
+                yield
             except BaseException:
                 self.rollback()
                 raise
             self.commit()
 
+    def _end(self, commits: bool) -> None:
+        client, transactions = self._client, self._client.session.transactions
+        with client:
+            client.await_own_turn(self, commits)
+            try:
+                if transactions.is_open:
+                    transactions.commit() if commits else transactions.rollback()
+            finally:
+                client.note_transaction(self)
+
     def commit(self) -> None:
         """Commits the open transaction, if there is one."""
-        with self._client.turn():
-            if self._client.session.in_transaction:
-                self._client.session.commit()
+        self._end(commits=True)
 
     def rollback(self) -> None:
         """Rolls back the open transaction, if there is one."""
-        with self._client.turn():
-            if self._client.session.in_transaction:
-                self._client.session.rollback()
+        self._end(commits=False)
 
     def cursor(self) -> Cursor:
-        with self._client.turn():
+        """A cursor of PEP 249 on this connection."""
+        with self._client:
             return Cursor(self)
 
     def interrupt(self) -> None:
@@ -118,4 +163,4 @@ class Connection:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<gbstore.Connection to {self._client.session.path or 'memory'}{', closed' * self._client.closed}>"
+        return f"<gbstore.Connection to {self._client.session.duck.path or 'memory'}{', closed' * self._client.closed}>"

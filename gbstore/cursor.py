@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
 from gbstore.errors import InterfaceError, ProgrammingError
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Cursor:
-    """Made by `Connection.cursor`. It shares its connection's transaction."""
+    """Made by `Connection.cursor`. It shares its connection's transaction, but no other thread's."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -39,7 +38,7 @@ class Cursor:
     def execute(self, operation: str, parameters: Parameters = None) -> Self:
         self._require_open()
         self._result, self.rowcount = None, -1
-        result = self.connection.sql(operation, parameters)
+        result = self.connection._run(operation, parameters, self)
         answer = result._answer
         if answer.changed is not None:
             self.rowcount = answer.changed
@@ -48,11 +47,10 @@ class Cursor:
         return self
 
     def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> Self:
-        """All the runs are one transaction."""
+        """All the runs are one transaction, and a plain INSERT into a graph or matrix is one write."""
         self._require_open()
-        client = self.connection._client
-        with client.turn(), nullcontext() if client.session.in_transaction else self.connection.transaction():
-            total = sum(max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters)
+        with self.connection._transaction(self, may_join=True):
+            total = self.connection._client.batch(operation, seq_of_parameters)
         self._result, self.rowcount = None, total
         return self
 

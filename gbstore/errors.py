@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 
-class Warning(Exception):
-    """Required by PEP 249; gbstore never raises it."""
+class Warning(UserWarning):
+    """A guess that may be wrong, given through Python's `warnings` with the option that settles it."""
 
 
 class Error(Exception):

@@ -6,10 +6,11 @@ from collections import Counter
 from typing import Any
 
 from gbstore import display, plotting
+from gbstore.algorithm_methods import AlgorithmMethods
 from gbstore.client import Client
 from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
 from gbstore.interop.frames import optional
-from gbstore.matrix import Keys, Matrix, lazy_call
+from gbstore.matrix import Matrix, lazy_call
 from gbstore.query.bind.lazy import Lazy
 from gbstore.query.execute.answer import ask
 from gbstore.result import Result
@@ -20,7 +21,7 @@ from gbstore.storage.formats.records import records_of
 from gbstore.storage.ingest.create import summary
 
 
-class Graph:
+class Graph(AlgorithmMethods):
     """Made by `Connection.graph`. An algorithm takes the options of its SQL call, and runs at once."""
 
     def __init__(self, client: Client, lazy: Lazy) -> None:
@@ -34,10 +35,10 @@ class Graph:
         return Result(self._client.answer(self._call(name, *arguments, **options)))
 
     def _stored(self, work: Any) -> Any:
-        def checked(bound: object, scope: object) -> Any:
+        def checked(bound: object) -> Any:
             if not isinstance(bound, StoredObject):
                 raise NotSupportedError(f"{self._lazy.label} is a matrix, and this needs a stored graph")
-            return work(self._client.session, bound)
+            return work(self._client.session.duck, bound)
 
         return self._client.bound(self._lazy, checked)
 
@@ -46,7 +47,7 @@ class Graph:
 
     def matrix(self, name: str) -> Matrix:
         """e_out, e_in, adjacency, or the incidence matrix of one class of a multipartite hypergraph."""
-        known: list[str] = self._stored(lambda session, stored: [E_OUT, E_IN, ADJACENCY, *stored.parts])
+        known: list[str] = self._stored(lambda duck, stored: [E_OUT, E_IN, ADJACENCY, *stored.parts])
         part = next((part for part in known if fold(part) == fold(name)), None)
         if part is None:
             raise ProgrammingError(f"{self._lazy.label} has no matrix {name}{suggestion(name, known)}")
@@ -59,136 +60,19 @@ class Graph:
         return self.matrix(E_IN)
 
     def vertices(self) -> Result:
-        return Result(self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, VERTICES)}")))
+        return Result(self._stored(lambda duck, stored: ask(duck, f"FROM {stored.sql(duck, VERTICES)}")))
 
     def edges(self) -> Result:
-        return Result(self._stored(lambda session, stored: ask(session, f"FROM {stored.sql(session, EDGES)}")))
-
-    def bfs(
-        self,
-        source: Keys,
-        *,
-        max_hops: int | None = None,
-        direction: str = "out",
-        parents: bool = False,
-        each: bool = False,
-        directed: bool | None = None,
-    ) -> Result:
-        return self._run(
-            "bfs", source, max_hops=max_hops, direction=direction, parents=parents, each=each, directed=directed
-        )
-
-    def sssp(
-        self,
-        source: Keys,
-        *,
-        weight: str | None = None,
-        direction: str = "out",
-        parents: bool = False,
-        each: bool = False,
-        directed: bool | None = None,
-    ) -> Result:
-        return self._run(
-            "sssp", source, weight=weight, direction=direction, parents=parents, each=each, directed=directed
-        )
-
-    def shortest_path(
-        self, source: Any, target: Any, *, weight: str | None = None, directed: bool | None = None
-    ) -> Result:
-        return self._run("shortest_path", source, target, weight=weight, directed=directed)
-
-    def closure(
-        self,
-        *,
-        semiring: str = "or_pair",
-        source: Keys = None,
-        max_hops: int | None = None,
-        weight: str | None = None,
-        directed: bool | None = None,
-    ) -> Result:
-        return self._run(
-            "closure", semiring=semiring, source=source, max_hops=max_hops, weight=weight, directed=directed
-        )
-
-    def degrees(self, *, directed: bool | None = None) -> Result:
-        return self._run("degrees", directed=directed)
-
-    def pagerank(
-        self,
-        *,
-        damping: float = 0.85,
-        tolerance: float = 1e-8,
-        iterations: int | None = None,
-        personalize: Keys = None,
-        weight: str | None = None,
-        directed: bool | None = None,
-    ) -> Result:
-        return self._run(
-            "pagerank",
-            damping=damping,
-            tolerance=tolerance,
-            iterations=iterations,
-            personalize=personalize,
-            weight=weight,
-            directed=directed,
-        )
-
-    def wcc(self) -> Result:
-        return self._run("wcc")
-
-    def scc(self, *, directed: bool | None = None) -> Result:
-        return self._run("scc", directed=directed)
-
-    def triangles(self) -> Result:
-        return self._run("triangles")
-
-    def triangle_count(self) -> Result:
-        return self._run("triangle_count")
-
-    def lcc(self, *, directed: bool | None = None) -> Result:
-        return self._run("lcc", directed=directed)
-
-    def cdlp(self, *, iterations: int = 10, directed: bool | None = None) -> Result:
-        return self._run("cdlp", iterations=iterations, directed=directed)
-
-    def k_core(self) -> Result:
-        return self._run("k_core")
-
-    def k_truss(self, k: int) -> Result:
-        return self._run("k_truss", k)
-
-    def jaccard(self) -> Result:
-        return self._run("jaccard")
-
-    def betweenness(self, *, source: Keys = None, directed: bool | None = None) -> Result:
-        return self._run("betweenness", source=source, directed=directed)
-
-    def louvain(self, *, weight: str | None = None, resolution: float = 1, seed: int = 0) -> Result:
-        return self._run("louvain", weight=weight, resolution=resolution, seed=seed)
-
-    def msf(self, *, weight: str | None = None) -> Result:
-        return self._run("msf", weight=weight)
-
-    def laplacian(self, *, weight: str | None = None) -> Result:
-        return self._run("laplacian", weight=weight)
-
-    def line_graph(self, *, s: int = 1) -> Result:
-        return self._run("line_graph", s=s)
-
-    def clique_expansion(self) -> Result:
-        return self._run("clique_expansion")
-
-    def b_reach(self, source: Keys) -> Result:
-        return self._run("b_reach", source)
+        return Result(self._stored(lambda duck, stored: ask(duck, f"FROM {stored.sql(duck, EDGES)}")))
 
     def to_networkx(self, multigraph: bool | None = None) -> Any:
         """A multigraph, keyed by edge, if some edges are parallel. A hypergraph gives its bipartite incidence graph."""
         networkx = optional("networkx")
 
-        def convert(session: Any, stored: StoredObject) -> Any:
-            vertices, edges = (list(records_of(session, stored.sql(session, role))) for role in (VERTICES, EDGES))
+        def convert(duck: Any, stored: StoredObject) -> Any:
+            vertices, edges = (list(records_of(duck, stored.sql(duck, role))) for role in (VERTICES, EDGES))
             if stored.kind == HYPERGRAPH:
-                return _incidence_graph(networkx, session, stored, vertices, edges)
+                return _incidence_graph(networkx, duck, stored, vertices, edges)
             pair = tuple if stored.directed else frozenset
             parallel = max(Counter(pair((edge["src"], edge["dst"])) for edge in edges).values(), default=0) > 1
             if parallel and multigraph is False:
@@ -203,7 +87,7 @@ class Graph:
         return self._stored(convert)
 
     def _summary(self) -> dict[str, Any]:
-        found = Result(self._stored(lambda session, stored: ask(session, summary(session, stored))))
+        found = Result(self._stored(lambda duck, stored: ask(duck, summary(duck, stored))))
         return dict(zip(found.columns, found.fetchall()[0], strict=True))
 
     def draw(self, ax: Any = None) -> Any:
@@ -218,7 +102,7 @@ class Graph:
     def _repr_html_(self) -> str:
         about = self._summary()
         head = self._stored(
-            lambda session, stored: ask(session, f"FROM {stored.sql(session, EDGES)} LIMIT {display.PREVIEW_ROWS // 2}")
+            lambda duck, stored: ask(duck, f"FROM {stored.sql(duck, EDGES)} LIMIT {display.PREVIEW_ROWS // 2}")
         )
         kind = f"{'directed' if about['directed'] else 'undirected'} {about['kind']}"
         return display.html_table(
@@ -226,12 +110,12 @@ class Graph:
         )
 
 
-def _incidence_graph(networkx: Any, session: Any, stored: StoredObject, vertices: list[Any], edges: list[Any]) -> Any:
+def _incidence_graph(networkx: Any, duck: Any, stored: StoredObject, vertices: list[Any], edges: list[Any]) -> Any:
     graph = networkx.DiGraph() if stored.directed else networkx.Graph()
     graph.add_nodes_from((("vertex", vertex.pop("vertex")), vertex) for vertex in vertices)
     graph.add_nodes_from((("edge", edge.pop("edge")), edge) for edge in edges)
     for role in (E_OUT, E_IN):
-        for incidence in records_of(session, view_sql(session, stored, role)):
+        for incidence in records_of(duck, view_sql(duck, stored, role)):
             vertex, edge = ("vertex", incidence.pop("j")), ("edge", incidence.pop("i"))
             data = {"weight": incidence.pop("v", None), **incidence}
             graph.add_edges_from([(vertex, edge, data) if role == E_OUT else (edge, vertex, data)])

@@ -12,7 +12,9 @@ from gbstore import display, plotting
 from gbstore.client import Client
 from gbstore.errors import NotSupportedError, ProgrammingError
 from gbstore.interop.frames import optional
-from gbstore.query.bind.lazy import Lazy, Step
+from gbstore.query.bind.lazy import Lazy, LazyStep
+from gbstore.query.bind.parameters import python_value
+from gbstore.query.execute.reads import Read
 from gbstore.query.statements import inspection, saving
 from gbstore.result import Result, Row
 
@@ -76,7 +78,7 @@ class _Entries:
         following = step(state)
         if not isinstance(following, _Entries):
             raise ProgrammingError(f"the step must return a {self._kind}, not {type(following).__name__}")
-        looped = Step(state._lazy, following._lazy_on(self._client))
+        looped = LazyStep(state._lazy, following._lazy_on(self._client))
         return self._call(type(self), "iterate", looped, times=times, tolerance=tolerance)
 
     def reduce(self, op: str = "plus") -> Any:
@@ -103,10 +105,10 @@ class _Entries:
     @property
     def nnz(self) -> int:
         """How many entries are stored, zeros among them."""
-        return self._client.table(self._lazy, lambda table: inspection.count(self._client.runner, table))
+        return self._client.table(self._lazy, lambda table: inspection.count(self._client.planner, table))
 
     def _axes(self, sizes_only: bool) -> list[Any]:
-        return self._client.table(self._lazy, lambda table: inspection.axes(self._client.runner, table, sizes_only))
+        return self._client.table(self._lazy, lambda table: inspection.axes(self._client.planner, table, sizes_only))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -119,16 +121,16 @@ class _Entries:
 
     def save(self, name: str, replace: bool = False) -> Self:
         """Stores the value, and returns the stored object."""
-        runner = self._client.runner
+        planner = self._client.planner
         self._client.bound(
             self._lazy,
-            lambda bound, scope: saving.save(runner, scope.binder, bound, name, self._kind, replace),
+            lambda bound: saving.save(planner, bound, name, self._kind, replace),
             writes=True,
         )
         return type(self)(self._client, Lazy(stored=name))
 
     def explain(self, analyze: bool = False) -> str:
-        answer = self._client.table(self._lazy, lambda table: self._client.runner.explain_query(table, analyze))
+        answer = self._client.table(self._lazy, lambda table: Read(self._client.planner, table).explain(analyze))
         return str(answer.python_rows(0, 1)[0][1])
 
     def _result(self) -> Result:
@@ -151,7 +153,7 @@ class _Entries:
 
     def _positioned(self) -> tuple[Any, tuple[Any, ...], tuple[int, ...]]:
         """The values, their positions on each axis, and the axes' lengths."""
-        answer, shape = self._client.table(self._lazy, lambda table: inspection.positioned(self._client.runner, table))
+        answer, shape = self._client.table(self._lazy, lambda table: inspection.positioned(self._client.planner, table))
         *places, values = Result(answer).to_numpy().values()
         return values, tuple(places), shape
 
@@ -175,7 +177,7 @@ class _Entries:
 
     def _repr_html_(self) -> str:
         head = self._client.table(
-            self._lazy, lambda table: inspection.head(self._client.runner, table, display.PREVIEW_ROWS // 2)
+            self._lazy, lambda table: inspection.head(self._client.planner, table, display.PREVIEW_ROWS // 2)
         )
         return display.html_table(
             head, f"{self._kind} {self._lazy.label}: {' × '.join(map(str, self.shape))}, {self.nnz:,} entries"
@@ -187,7 +189,7 @@ def lazy_call(client: Client, name: str, arguments: Sequence[Any], options: dict
         if isinstance(value, _Entries):
             return value._lazy_on(client)
         # A copy, so that changing the list later does not change the expression.
-        return list(value) if isinstance(value, list | set) else value.tolist() if hasattr(value, "tolist") else value
+        return list(value) if isinstance(value, list | set) else python_value(value)
 
     return Lazy(name, tuple(map(unwrap, arguments)), {option: unwrap(value) for option, value in options.items()})
 

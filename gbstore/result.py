@@ -9,6 +9,7 @@ import pyarrow as pa
 from gbstore import display
 from gbstore.algebra import types
 from gbstore.interop.frames import optional
+from gbstore.interop.pandas_frames import to_frame
 from gbstore.kernels.arrays import to_numpy
 from gbstore.query.execute.answer import Answer
 
@@ -84,14 +85,8 @@ class Result:
         }
 
     def to_pandas(self) -> Any:
-        pandas = optional("pandas")
-        table = self._numeric()
-        frame = table.to_pandas(date_as_object=False)
-        for number, column in enumerate(table.columns):
-            # As reals, integers beside a NULL would lose digits.
-            if column.null_count and pa.types.is_signed_integer(column.type):
-                frame.isetitem(number, column.cast(pa.int64()).to_pandas(types_mapper=lambda _: pandas.Int64Dtype()))
-        return frame
+        """A DataFrame with the types of DuckDB's own `.df()`, except that a sum of integers stays an integer."""
+        return to_frame(self._answer)
 
     def to_polars(self) -> Any:
         return optional("polars").from_arrow(self._numeric())

@@ -69,9 +69,13 @@ def _unpack(chunk: Any) -> Array:
     return bits[chunk.offset : chunk.offset + len(chunk)].view(np.bool_)
 
 
+def _validity(valid: Array | None) -> Any:
+    return None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+
+
 def to_arrow(array: Array, valid: Array | None = None) -> Any:
     """Shares the array's memory where the layouts agree."""
-    validity = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    validity = _validity(valid)
     if array.dtype == np.complex128:
         type = pa.struct([("re", pa.float64()), ("im", pa.float64())])
         parts = [to_arrow(array.real), to_arrow(array.imag)]
@@ -80,11 +84,21 @@ def to_arrow(array: Array, valid: Array | None = None) -> Any:
     return pa.Array.from_buffers(_ARROW_TYPES[array.dtype], len(array), [validity, pa.py_buffer(data)])
 
 
-def text_to_arrow(strings: list[str]) -> Any:
+def text_to_arrow(strings: list[str], valid: Array | None = None) -> Any:
     encoded = [string.encode() for string in strings]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    buffers = [_validity(valid), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(strings), buffers)
+
+
+def from_values(values: list[Any], type: Any) -> Any:
+    """Python numbers, booleans or text, and None, as an Arrow array of the type."""
+    valid = np.array([value is not None for value in values]) if None in values else None
+    if valid is not None and not valid.any():
+        return pa.nulls(len(values), type)
+    if pa.types.is_string(type):
+        return text_to_arrow([value or "" for value in values], valid)
+    return to_arrow(np.array([0 if value is None else value for value in values], _NUMPY_TYPES[type.id]), valid)
 
 
 def table(**columns: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from gbstore.kernels.arrays import Array, ascends, module_of
 
+Sort = Callable[[Array], None]
 MAX_WIDTH = 2**31 - 1
 # With this many rows to an entry, it is faster to work from the entries than from the rows.
 FEW = 8
@@ -126,6 +128,14 @@ def offsets_of(degrees: Array) -> Array:
     return offsets
 
 
+def spans(starts: Array, counts: Array) -> Array:
+    """The positions of several runs, one run after another."""
+    if len(starts) == 1:
+        return np.arange(starts[0], starts[0] + counts[0])
+    ends = counts.cumsum()
+    return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + counts).repeat(counts)
+
+
 def steps_at(rows: Array, counts: Array | int, height: int) -> Array:
     """The offsets where only a few rows, given in order, have entries. A row may be given several times."""
     totals = np.arange(len(rows) + 1) * counts if isinstance(counts, int) else offsets_of(counts)
@@ -155,7 +165,9 @@ def stack(blocks: list[Csr]) -> Csr:
     )
 
 
-def from_triples(rows: Array, columns: Array, values: Array, height: int, width: int) -> Csr:
+def from_triples(
+    rows: Array, columns: Array, values: Array, height: int, width: int, sort: Sort = np.ndarray.sort
+) -> Csr:
     """Sorts triples into rows, and keeps repeats. NumPy's vectorised sort of packed integers does the work."""
     if height == 1 and ascends(columns):
         return single_row(width, columns, values)
@@ -165,10 +177,10 @@ def from_triples(rows: Array, columns: Array, values: Array, height: int, width:
     offsets = steps_at(np.sort(rows), 1, height) if few else offsets_of(np.bincount(rows, minlength=height))
     if len(values) == 1:
         ordered = _pack(rows, columns)
-        ordered.sort()
+        sort(ordered)
         return Csr(width, offsets, ordered.astype(np.uint32), values)
-    order = _stable_order(columns)
-    order = order[_stable_order(rows[order])]
+    order = stable_order(columns, sort)
+    order = order[stable_order(rows[order], sort)]
     return Csr(width, offsets, columns[order].astype(np.uint32, copy=False), values[order])
 
 
@@ -179,11 +191,11 @@ def _pack(high: Array, low: Array) -> Array:
     return packed
 
 
-def _stable_order(ids: Array) -> Array:
+def stable_order(ids: Array, sort: Sort = np.ndarray.sort) -> Array:
     if len(ids) >= 2**32:
         return np.argsort(ids, kind="stable")
     packed = _pack(ids, np.arange(len(ids), dtype=np.uint32))
-    packed.sort()
+    sort(packed)
     return packed.astype(np.uint32)
 
 

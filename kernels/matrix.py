@@ -13,11 +13,25 @@ Transposer = Callable[[Csr], Csr]
 
 
 @dataclass(eq=False)
+class Facts:
+    """What kernels derive from one orientation's structure and weights, and which lasts as long as those."""
+
+    # The least weight, and a typical one.
+    lengths: tuple[Any, float] | None = None
+    # For PageRank: the weights as reals, and the share of a vertex's rank that a unit of weight carries.
+    rank_shares: tuple[Array, Array] | None = None
+    # The rows laid out for summing several at once; empty where that would not pay.
+    row_groups: Any = None
+    # For BFS: a busy vertex that leads to each.
+    likely_parents: tuple[Array] | None = None
+
+
+@dataclass(eq=False)
 class _Forms:
     by_axis: list[Csr | None]
     # Work spent so far for want of the missing orientation.
     wasted: int = 0
-    facts: tuple[dict[str, Any], dict[str, Any]] = field(default_factory=lambda: ({}, {}))
+    facts: tuple[Facts, Facts] = field(default_factory=lambda: (Facts(), Facts()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +76,7 @@ class Sparse:
         return self.T.height
 
     @property
-    def facts(self) -> dict[str, Any]:
-        """Room for tuples of what kernels derive from the structure and weights, which last as long as those."""
+    def facts(self) -> Facts:
         return self._forms.facts[self._axis]
 
     def rows(self, transpose: Transposer) -> Csr:
@@ -103,4 +116,4 @@ class Sparse:
             if csr is not None:
                 yield from csr.arrays
         for facts in self._forms.facts:
-            yield from (part for fact in list(facts.values()) for part in fact if hasattr(part, "nbytes"))
+            yield from (part for fact in vars(facts).values() for part in fact or () if hasattr(part, "nbytes"))

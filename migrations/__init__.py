@@ -4,18 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 from gbstore.errors import OperationalError
-from gbstore.migrations import v001_catalog
+from gbstore.migrations import v001_catalog, v002_checksums
 
 RunSql = Callable[[str], list[tuple[Any, ...]]]
 
 # A released step never changes. A step gets a way to run SQL and the qualified name of our schema.
-STEPS: list[Callable[[RunSql, str], None]] = [v001_catalog.apply]
+STEPS: list[Callable[[RunSql, str], None]] = [v001_catalog.apply, v002_checksums.apply]
 
 
 def version_of(run: RunSql, schema: str) -> int:
     """Refuses a file that this release cannot read."""
-    ours = "schema_name = '_gbstore' AND table_name = 'format' AND database_name = current_database()"
-    if not run(f"SELECT 1 FROM duckdb_tables() WHERE {ours}"):
+    found = run("SELECT database_name FROM duckdb_tables() WHERE schema_name = '_gbstore' AND table_name = 'format'")
+    if not any(schema.startswith('"' + database.replace('"', '""') + '".') for (database,) in found):
         return 0
     rows = run(f"SELECT version FROM {schema}.format")
     if len(rows) != 1 or not isinstance(rows[0][0], int) or rows[0][0] < 1:

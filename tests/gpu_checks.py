@@ -20,7 +20,7 @@ from gbstore.algebra.types import COMPLEX, NUMBERS
 from gbstore.kernels.gpu import device, products
 from gbstore.kernels.gpu.source import OPTIONS, cuda_source
 from gbstore.kernels.programs import Program
-from gbstore.query.execute import runner
+from gbstore.query.execute import planner
 
 
 @pytest.fixture(scope="session")
@@ -144,7 +144,7 @@ def test_operands_stay_on_the_device_until_their_data_changes(db, emulated):
 
 
 def test_running_out_of_device_memory(db, emulated, monkeypatch):
-    monkeypatch.setattr(runner, "GPU_FLOPS", 1000)
+    monkeypatch.setattr(planner, "GPU_FLOPS", 1000)
     sql = "SELECT count(*) FROM mxm(m, m)"
     expected = one(db, f"CREATE MATRIX m FROM erdos_renyi(60, 1000); SET engine = 'duckdb'; {sql}")
     assert "[cupy" in db.sql(f"SET engine = 'auto'; EXPLAIN {sql}").fetchone()[1]
@@ -171,7 +171,7 @@ def failing(message):
 )
 def test_what_is_missing_is_named_and_auto_does_without(db, monkeypatch, module, missing):
     monkeypatch.setitem(sys.modules, "cupy", module)
-    monkeypatch.setattr(runner, "GPU_FLOPS", 0)
+    monkeypatch.setattr(planner, "GPU_FLOPS", 0)
     with pytest.raises(gbstore.NotSupportedError, match=missing):
         db.sql("SET engine = 'cupy'")
     assert one(db, "SELECT v FROM mxm((VALUES (1, 1, 3)), (VALUES (1, 1, 3)))") == 9

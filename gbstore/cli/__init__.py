@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import gbstore
@@ -22,6 +23,10 @@ def _parser() -> argparse.ArgumentParser:
     script.add_argument("-c", dest="command", metavar="SQL", help="run these statements")
     script.add_argument("-f", dest="file", metavar="FILE", help="run the statements in this file")
     script.add_argument("--demo", action="store_true", help="store two graphs and show a few queries on them")
+    script.add_argument("--compile", action="store_true", help="fill the cache of compiled kernels ahead of time")
+    parser.add_argument(
+        "--upgrade", action="store_true", help="let a file of DuckDB 1.x hold graphs; 1.x cannot open it then"
+    )
     parser.add_argument("--format", choices=FORMATS, default="table", help="how to print results (default: table)")
     parser.add_argument("--read-only", action="store_true", help="open the database so that other readers can too")
     parser.add_argument("--version", action="version", version=f"gbstore {gbstore.__version__}")
@@ -45,8 +50,12 @@ def _run(options: argparse.Namespace) -> None:
         from gbstore.cli.demo import run_demo
 
         return run_demo()
+    if options.compile:
+        from gbstore.cli.compiling import compile_kernels
+
+        return compile_kernels()
     script = _script(options)
-    with gbstore.connect(options.database, read_only=options.read_only) as db:
+    with gbstore.connect(options.database, read_only=options.read_only, upgrade=options.upgrade) as db:
         printer = Printer(db, options.format)
         if script is not None:
             return printer.run(script)
@@ -65,7 +74,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             errors="backslashreplace", **({} if options.format == "table" else {"encoding": "utf-8"})
         )
     try:
-        _run(options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", gbstore.Warning)
+            warnings.showwarning = lambda message, *_, **__: report(message, "Warning")
+            _run(options)
         sys.stdout.flush()
     except Error as error:
         report(error)

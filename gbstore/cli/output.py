@@ -22,8 +22,8 @@ _TERMINAL_ROWS = 40
 _SECONDS_BEFORE_PROGRESS = 1.0
 
 
-def report(error: object) -> None:
-    print(f"Error: {display.printable(str(error), keep=chr(10))}", file=sys.stderr)
+def report(error: object, kind: str = "Error") -> None:
+    print(f"{kind}: {display.printable(str(error), keep=chr(10))}", file=sys.stderr)
 
 
 class Printer:
@@ -38,7 +38,7 @@ class Printer:
 
     def run(self, script: str) -> None:
         with self._progress():
-            self._db._client.script(script, None, self._print)
+            self._db._client.script(script, None, self._print, self._db)
 
     def _print(self, answer: Answer) -> None:
         with self._screen:
@@ -70,13 +70,13 @@ class Printer:
             return
         from tqdm import tqdm
 
-        session = self._db._client.session
+        duck = self._db._client.session.duck
         with self._screen:
             self._bar = tqdm(total=100, leave=False, file=sys.stderr, bar_format="working {bar:30} {n:3.0f}% {elapsed}")
             self._bar.start_t -= _SECONDS_BEFORE_PROGRESS
         while not done.wait(0.1):
             with self._screen:
-                self._bar.n = min(100, max(session.connection.query_progress(), 100 * session.workers.progress))
+                self._bar.n = min(100, max(duck.connection.query_progress(), 100 * duck.workers.progress))
                 self._bar.refresh()
         self._bar.close()
         self._bar = None

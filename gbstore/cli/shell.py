@@ -21,9 +21,9 @@ import gbstore
 from gbstore.algebra.semirings import built_in_names
 from gbstore.cli.output import FORMATS, Printer, report
 from gbstore.errors import Error, ProgrammingError, suggestion
-from gbstore.query.bind.binder import CALLS, signature
+from gbstore.query.bind.binder import Binder
+from gbstore.query.bind.signatures import CALLS, signature
 from gbstore.query.syntax.tokens import Script
-from gbstore.storage.catalog.objects import read_catalog, read_semirings
 from gbstore.storage.database.sql import quote, text_literal
 
 _KEYWORDS = (
@@ -73,15 +73,18 @@ class Names(Completer):
 
     def _stored(self) -> tuple[list[str], list[str]]:
         """The names of objects and their parts, and of semirings."""
-        session = self._client.session
-        with suppress(Error), self._client.turn():
-            names = [row[0] for row in session.run("SHOW TABLES")]
+
+        def read(binder: Binder) -> tuple[list[str], list[str]]:
+            names = [row[0] for row in binder.duck.run("SHOW TABLES")]
             names = [name if name.isidentifier() else quote(name) for name in names]
-            for stored in read_catalog(session).objects.values():
+            for stored in binder.names.catalog.listed():
                 name = stored.name if stored.name.isidentifier() else quote(stored.name)
                 parts = (*(table.role for table in stored.tables), *stored.views) if stored.is_graph else ()
                 names += [name, *(f"{name}.{part}" for part in parts)]
-            return names, list(read_semirings(session))
+            return names, list(binder.names.semirings)
+
+        with suppress(Error):
+            return self._client.statement(read)
         return [], []
 
     def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:

@@ -23,6 +23,7 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 # would keep an interruption waiting.
 _LEAST_STEPS = 1 << 16
 _MOST_STEPS = 1 << 24
+_MOST_SORTED = 1 << 22
 
 
 def _new_pool() -> None:
@@ -101,6 +102,14 @@ class Workers:
             return [(0, height)]
         cuts = sorted({0, height, *np.searchsorted(offsets, np.arange(1, parts) * (total // parts)).tolist()})
         return list(zip(cuts, cuts[1:], strict=False))
+
+    def sort(self, array: Array) -> None:
+        """In place. A long array is split at its medians first, so that the threads share it and can be stopped."""
+        pieces = [array]
+        while len(pieces[0]) > (_MOST_SORTED if len(pieces) >= self.available else 4 * _LEAST_STEPS):
+            self.map(lambda piece: piece.partition(len(piece) // 2), pieces)
+            pieces = [half for piece in pieces for half in (piece[: len(piece) // 2], piece[len(piece) // 2 :])]
+        self.map(np.ndarray.sort, pieces)
 
     def each(self, kernel: Callable[..., Outcome], ranges: Sequence[tuple[int, ...]], *arguments: Any) -> list[Outcome]:
         """Calls the kernel with each range, and whatever else is the task's own, before the common arguments."""

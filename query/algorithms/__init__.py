@@ -1,4 +1,4 @@
-"""One algorithm a file, each written as a plan. Its signature is its SQL signature."""
+"""One algorithm a file. Its signature and docstring are those of its SQL call and of its method on `Graph`."""
 
 from collections.abc import Callable
 
@@ -18,6 +18,7 @@ from gbstore.query.algorithms.lcc import lcc
 from gbstore.query.algorithms.line_graph import line_graph
 from gbstore.query.algorithms.louvain import louvain
 from gbstore.query.algorithms.msf import msf
+from gbstore.query.algorithms.neighbors import neighbors
 from gbstore.query.algorithms.pagerank import pagerank
 from gbstore.query.algorithms.scc import scc
 from gbstore.query.algorithms.shortest_path import shortest_path
@@ -27,7 +28,10 @@ from gbstore.query.algorithms.wcc import wcc
 from gbstore.query.plan.nodes import Plan, Table
 
 ALGORITHMS: tuple[Callable[..., Plan | Table], ...] = (
-    *(bfs, sssp, shortest_path, closure, degrees, pagerank, wcc, scc, triangles, triangle_count, lcc, cdlp),
-    *(k_core, k_truss, jaccard, betweenness, louvain, msf, laplacian, line_graph, clique_expansion, b_reach),
+    *(neighbors, bfs, sssp, shortest_path, closure, b_reach),
+    *(degrees, pagerank, betweenness),
+    *(wcc, scc, cdlp, louvain, msf),
+    *(triangles, triangle_count, lcc, k_core, k_truss, jaccard),
+    *(laplacian, line_graph, clique_expansion),
     *(kronecker_graph, erdos_renyi, grid_graph),
 )

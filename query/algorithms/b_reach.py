@@ -14,11 +14,12 @@ from gbstore.query.plan.algebra import (
     without,
 )
 from gbstore.query.plan.arguments import Keys
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import Last, Output, Plan
 
 
-def b_reach(h: Graph, source: Keys) -> Output:
+def b_reach(h: GraphSource, source: Keys) -> Output:
+    """Each `vertex` that `source` reaches and its `level`, where a hyperedge needs all of its out-vertices."""
     tails, heads = h.incidences()
     needed = reduce_rows(tails, "plus")
     # An edge with no out-vertex waits for nothing.

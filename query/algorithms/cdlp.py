@@ -13,11 +13,12 @@ from gbstore.query.plan.algebra import (
     union,
 )
 from gbstore.query.plan.calls import require
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import Indicator, Last, Output, Plan
 
 
-def cdlp(g: Graph, *, iterations: int = 10) -> Output:
+def cdlp(g: GraphSource, *, iterations: int = 10) -> Output:
+    """Each `vertex` and its `label`, after `iterations` rounds of taking the commonest label among its neighbours."""
     require(iterations >= 0, "iterations cannot be negative")
     # A neighbour in both directions votes twice.
     voters = union(g.simple(), g.simple().T, "plus") if g.directed else g.simple()

@@ -5,20 +5,25 @@ from gbstore.algebra.semirings import Definition
 from gbstore.query.plan.algebra import combine, converted, keep, loop, masked, moved, product, union
 from gbstore.query.plan.arguments import Keys
 from gbstore.query.plan.calls import require
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import Last, Plan, Restrict
 
 _REACHABLE = Definition("or_pair", "or", "pair")
 
 
 def closure(
-    g: Graph,
+    g: GraphSource,
     *,
     semiring: Definition = _REACHABLE,
     source: Keys | None = None,
     max_hops: int | None = None,
     weight: str | None = None,
 ) -> Plan:
+    """A ⊕ A² ⊕ A³ ⊕ … under `semiring`, as `i, j, v`. By default that is who reaches whom.
+
+    `source` chooses the rows, `max_hops` the highest power, and `weight` the column of values. A sum that a cycle
+    keeps adding to is a DataError, unless `max_hops` is given.
+    """
     require(max_hops is None or max_hops >= 0, "max_hops cannot be negative")
     edges = g.rows(weight, semiring.add)
     ring = semiring.bind(edges.shape.value, edges.shape.value, g.key_type, g.key_type, g.key_type)

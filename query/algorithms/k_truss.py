@@ -2,11 +2,13 @@
 
 from gbstore.query.plan.algebra import keep, loop, ones, output, product, without
 from gbstore.query.plan.calls import require
-from gbstore.query.plan.graph import Graph
-from gbstore.query.plan.nodes import Last, Plan, Query, Square
+from gbstore.query.plan.graph import GraphSource
+from gbstore.query.plan.nodes import Last, Plan, Square, Table
+from gbstore.query.plan.relations import pick
 
 
-def k_truss(g: Graph, k: int) -> Query:
+def k_truss(g: GraphSource, k: int) -> Table:
+    """The pairs `src, dst` of the largest subgraph in which every edge is in `k` - 2 triangles or more."""
     require(k >= 2, f"k is at least 2, not {k}")
 
     def step(truss: Plan) -> tuple[list[Plan], Plan]:
@@ -16,5 +18,4 @@ def k_truss(g: Graph, k: int) -> Query:
 
     simple = g.undirected().simple()
     truss = Last(loop({"truss": simple}, step)) if k > 2 else simple
-    edges = output(["src", "dst"], v=keep(truss, lambda e: e.i < e.j))
-    return Query(("SELECT src, dst FROM ", edges, " AS truss"), edges.columns[:2])
+    return pick(output(["src", "dst"], v=keep(truss, lambda e: e.i < e.j)), "src", "dst")

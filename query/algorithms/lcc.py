@@ -2,11 +2,12 @@
 
 from gbstore.query.algorithms.triangles import at_each_vertex
 from gbstore.query.plan.algebra import apply, intersect, keep, output, product, reduce_rows
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import Output
 
 
-def lcc(g: Graph) -> Output:
+def lcc(g: GraphSource) -> Output:
+    """Each `vertex` and its clustering `coefficient`: the share of the possible edges that its neighbours have."""
     neighbours = g.undirected().simple()
     if g.directed:
         among = reduce_rows(product(neighbours, g.simple(), "plus_pair", mask=neighbours), "plus")

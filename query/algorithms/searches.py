@@ -2,11 +2,11 @@
 
 from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import Diagonal, Output, Plan
 
 
-def starting_rows(g: Graph, source: Keys, each: bool) -> Plan:
+def starting_rows(g: GraphSource, source: Keys, each: bool) -> Plan:
     sources = g.among_vertices(source, "source")
     return Diagonal(sources) if each else sources.T
 

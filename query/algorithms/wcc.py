@@ -1,12 +1,16 @@
 """Weak components: each vertex points at a lesser one, and the pointers are hooked and halved (FastSV)."""
 
+from gbstore.query.algorithms.fusing import Operations, named_by_vertex
 from gbstore.query.plan.algebra import apply, combine, fused, loop, moved, on_axes, output, product, union, vector_of
-from gbstore.query.plan.graph import Graph
-from gbstore.query.plan.nodes import Indicator, Last, Mirror, Output, Plan
+from gbstore.query.plan.graph import GraphSource
+from gbstore.query.plan.nodes import Indicator, Kernel, Last, Mirror, Output, Plan
+from gbstore.storage.index.building import Index
 
 
-def wcc(g: Graph) -> Output:
-    component = fused("wcc", [g.links(), g.vertices], vector_of(g.vertices, g.key_type), _hook, directed=g.directed)
+def wcc(g: GraphSource) -> Output:
+    """Each `vertex` and its weakly connected `component`, which is named by its least vertex."""
+    shape, kernel = vector_of(g.vertices, g.key_type), Kernel(_kernel, "components")
+    component = fused("wcc", [g.links(), g.vertices], shape, kernel, _hook, directed=g.directed)
     return output(["vertex"], component=component)
 
 
@@ -21,3 +25,9 @@ def _hook(links: Plan, vertices: Plan, directed: bool) -> Plan:
         return [following], moved(parent, following)
 
     return Last(loop({"parent": apply(vertices, lambda e: e.i)}, step))
+
+
+def _kernel(ops: Operations, graph: Index, vertices: Index, directed: bool) -> Index:
+    from gbstore.kernels.cpu.algorithms.components import weak
+
+    return named_by_vertex(ops, graph, weak(ops.backend, graph.matrix), vertices)

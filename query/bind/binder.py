@@ -1,34 +1,27 @@
 """Turns a call and its arguments, from SQL or from Python, into a typed plan."""
 
-import inspect
-import typing
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache, cached_property
-from types import UnionType
 from typing import Any, Protocol
 
 from gbstore.algebra.laws import check_monoid
 from gbstore.algebra.semirings import Definition, built_in, find_semiring
 from gbstore.errors import ProgrammingError, show, suggestion
-from gbstore.query.algorithms import ALGORITHMS
 from gbstore.query.bind import operands
+from gbstore.query.bind.constants import exactly
+from gbstore.query.bind.graph_sources import graph_of
 from gbstore.query.bind.key_lists import constant_keys, late_keys, queried_keys
+from gbstore.query.bind.names import Names
 from gbstore.query.bind.operands import Bound
+from gbstore.query.bind.signatures import CALLS, WRITE_OPTIONS, signature
 from gbstore.query.plan import nodes
 from gbstore.query.plan.arguments import Keys, Write
-from gbstore.query.plan.calls import ALGEBRA
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import LateKey, Plan, Table
-from gbstore.storage.catalog.objects import Catalog, StoredObject, read_catalog, read_semirings
-from gbstore.storage.database.session import Session
-from gbstore.storage.database.sql import fold
 
-CALLS = {function.__name__: function for function in (*ALGEBRA, *ALGORITHMS)}
 MAX_NESTING = 50
 MAX_CALLS = 2000
-_WRITE_OPTIONS = {"mask": "either", "complement": bool, "onto": "either", "accum": str, "replace": bool}
+
 _WORDS = {int: "an integer", float: "a number", bool: "true or false", str: "a text in quotes"}
 
 
@@ -48,34 +41,6 @@ class Argument(Protocol):
     def relation(self, graph_first: bool = False, state: Plan | None = None) -> Bound: ...
 
 
-@dataclass(frozen=True)
-class _Signature:
-    required: tuple[str, ...]
-    positional: tuple[str, ...]
-    # A Python type, or the name of a kind of operand.
-    kinds: dict[str, Any]
-
-
-@cache
-def signature(name: str) -> _Signature:
-    parameters = inspect.signature(CALLS[name]).parameters.values()
-    kinds: dict[str, Any] = {}
-    for parameter in parameters:
-        hint = parameter.annotation
-        if isinstance(hint, UnionType):
-            hint = typing.get_args(hint)[0]
-        if hint is Write:
-            kinds |= _WRITE_OPTIONS
-        else:
-            kinds[parameter.name] = getattr(hint, "__metadata__", [hint])[0]
-    if Graph in kinds.values():
-        kinds["directed"] = bool
-    positional = [p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
-    return _Signature(
-        tuple(p.name for p in positional if p.default is p.empty), tuple(p.name for p in positional), kinds
-    )
-
-
 class PlacedError(ProgrammingError):
     """An error that already names the call that it is in."""
 
@@ -87,45 +52,17 @@ class UnknownName(ProgrammingError):
 class Binder:
     """Binds one statement, against one snapshot of the catalog."""
 
-    def __init__(self, session: Session, fetch: Callable[[Table], list[Any]]) -> None:
-        self.session = session
-        self.fetch = fetch
+    def __init__(self, names: Names, fetch: Callable[[Table], list[Any]]) -> None:
+        self.names = names
+        self.duck = names.duck
+        self._fetch = fetch
         self._depth = 0
         self._calls = 0
 
-    @cached_property
-    def catalog(self) -> Catalog:
-        return read_catalog(self.session)
-
-    @cached_property
-    def semirings(self) -> dict[str, Definition]:
-        return read_semirings(self.session)
-
-    def stored(self, name: Sequence[str]) -> tuple[StoredObject, str | None] | None:
-        """The object that a qualified name means, and which of a graph's tables or views."""
-        parts, here = [fold(part) for part in name], self.session.environment
-        database = fold(self.session.database)
-        if len(parts) == 1:
-            graph = self.catalog.find(here.schema)
-            if parts[0] not in here.temporary and graph and graph.is_graph and here.in_database:
-                if member := self._member(graph, parts[0]):
-                    return member
-            found = self.catalog.find(parts[0]) if here.in_database else None
-            shadowed = found and not found.is_graph and (parts[0] in here.temporary or here.schema != "main")
-            return (found, None) if found and not shadowed else None
-        if len(parts) > 3 or not (
-            parts[0] == database if len(parts) == 3 else here.in_database or parts[0] == database
-        ):
-            return None
-        schema, table = parts[-2:]
-        graph, found = self.catalog.find(schema), self.catalog.find(table)
-        if graph and graph.is_graph and (member := self._member(graph, table)):
-            return member
-        return (found, None) if found and (schema == "main" or (len(parts) == 2 and schema == database)) else None
-
-    def _member(self, graph: StoredObject, name: str) -> tuple[StoredObject, str] | None:
-        roles = (*(table.role for table in graph.tables), *graph.views)
-        return next(((graph, role) for role in roles if fold(role) == name), None)
+    def fetch(self, table: Table) -> list[Any]:
+        """Runs a query now, and gives its first column."""
+        self.names.bound_once_only()
+        return self._fetch(exactly(table))
 
     def call(
         self, name: str, positional: Sequence[Argument], named: Mapping[str, Argument], place: str = ""
@@ -133,6 +70,7 @@ class Binder:
         self._depth += 1
         self._calls += 1
         try:
+            self.duck.require_own_settings()
             if self._depth > MAX_NESTING or self._calls > MAX_CALLS:
                 raise ProgrammingError(f"a statement may have {MAX_CALLS} calls, nested at most {MAX_NESTING} deep")
             result = CALLS[name](**self._arguments(name, self._match(name, positional, named)))
@@ -151,7 +89,7 @@ class Binder:
         for node in nodes.walk(result):
             add = node.semiring.add if isinstance(node, nodes.Product) else getattr(node, "add", None)
             if add is not None:
-                check_monoid(add, self.session.run)
+                check_monoid(add, self.duck.run)
 
     def _match(self, name: str, positional: Sequence[Argument], named: Mapping[str, Argument]) -> dict[str, Argument]:
         expected = signature(name)
@@ -178,22 +116,22 @@ class Binder:
         expected = signature(name)
         kinds = expected.kinds
         values: dict[str, Any] = {}
-        either = {p: given[p].relation() for p in given if kinds[p] == "either" and p not in _WRITE_OPTIONS}
+        either = {p: given[p].relation() for p in given if kinds[p] == "either" and p not in WRITE_OPTIONS}
         shared_kind = next(filter(None, map(operands.natural_kind, either.values())), None)
-        for parameter in sorted(given, key=lambda parameter: kinds[parameter] is Graph):
+        for parameter in sorted(given, key=lambda parameter: kinds[parameter] is GraphSource):
             argument, kind = given[parameter], kinds[parameter]
             if parameter in either:
                 bound = either[parameter]
                 value: Any = operands.operand(bound, operands.natural_kind(bound) or shared_kind, argument.label)
-            elif kind is Graph:
+            elif kind is GraphSource:
                 directed = values.pop("directed", None)
-                value = operands.graph(self.session, argument.relation(graph_first=True), argument.label, directed)
+                value = graph_of(self.duck, argument.relation(graph_first=True), argument.label, directed)
             else:
                 value = self._convert(parameter, argument, kind, parameter in expected.required)
             if value is not None:
                 values[parameter] = value
         if "mask" in kinds:
-            values["write"] = Write(**{option: values.pop(option) for option in _WRITE_OPTIONS if option in values})
+            values["write"] = Write(**{option: values.pop(option) for option in WRITE_OPTIONS if option in values})
         return values
 
     def _convert(self, parameter: str, argument: Argument, kind: Any, required: bool) -> Any:
@@ -207,21 +145,20 @@ class Binder:
             return operands.operand(argument.relation(), kind.split()[0], label, repeats=kind.endswith("rows"))
         if kind is Keys and argument.is_relation:
             try:
-                return queried_keys(self.session, argument.relation(), parameter, self.fetch)
+                return queried_keys(self.duck, argument.relation(), parameter, self.fetch)
             except UnknownName as error:
                 cause, _, place = str(error).partition("\n")
                 advice = "a text key goes in single quotes, and a call cannot read a column of the query around it"
                 raise ProgrammingError(f"{cause} ({advice})\n{place}") from None
         if kind is Keys and (key := argument.late_key):
-            return late_keys(self.session, key, parameter)
+            return late_keys(self.names, key, parameter)
         value = argument.constant()
-        value = value.tolist() if hasattr(value, "tolist") else value
         if value is None and not required:
             return None
         if kind is Keys:
-            return constant_keys(self.session, value, parameter)
+            return constant_keys(self.duck, value, parameter)
         wanted = str if kind is Definition else kind
         value = float(value) if wanted is float and type(value) in (int, Decimal) else value
         if type(value) is not wanted or (isinstance(value, int) and abs(value) >= 2**63):
             raise ProgrammingError(f"{parameter} takes {_WORDS[wanted]}, not {show(value)}")
-        return (built_in(value) or find_semiring(value, self.semirings)) if kind is Definition else value
+        return (built_in(value) or find_semiring(value, self.names.semirings)) if kind is Definition else value

@@ -3,22 +3,22 @@
 import re
 
 from gbstore.errors import ProgrammingError, suggestion
-from gbstore.query.bind.binder import CALLS
+from gbstore.query.bind.signatures import CALLS
 from gbstore.query.syntax.tokens import Span
-from gbstore.storage.catalog.objects import read_catalog
-from gbstore.storage.database.session import Session
+from gbstore.storage.catalog.catalog import Catalog
 
 
-def with_hint(session: Session, error: Exception) -> Exception:
+def with_hint(catalog: Catalog, error: Exception) -> Exception:
     """DuckDB suggests only the names that it knows."""
     found = re.match(r'Catalog Error: Table (Function )?with name "?(.+?)"? does not exist!', str(error))
-    if not found or not (found[1] or session.is_healthy()):
+    if not found or not (found[1] or catalog.transactions.is_healthy()):
         return error
     name, place = found[2], "".join(str(error).partition("\n\nLINE ")[1:])
     if found[1]:
         hint = suggestion(name, CALLS)
         return ProgrammingError(f"there is no table function {name}{hint}{place}") if hint else error
-    graph = read_catalog(session).find(name)
+    with catalog.transactions.atomic():
+        graph = catalog.find(name)
     if graph is None or not graph.is_graph:
         return error
     return ProgrammingError(f"{name} is a {graph.kind}; its tables are {name}.edges and {name}.vertices{place}")

@@ -5,44 +5,26 @@ from functools import cache
 from types import NoneType
 from typing import Any
 
-import numpy as np
-
 from gbstore.algebra import types
 from gbstore.errors import DataError, NotSupportedError, ProgrammingError, show
-from gbstore.kernels.arrays import table as arrow_table
-from gbstore.kernels.runtime.workers import Workers
 from gbstore.query.bind import operands
+from gbstore.query.bind.names import Names
+from gbstore.query.bind.parameters import is_integer_key, python_value
 from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
-from gbstore.query.plan.nodes import Generated, LateKey, Plan, Scan, Table
+from gbstore.query.plan.key_vectors import key_selector, key_vector
+from gbstore.query.plan.nodes import LateKey, Plan, Scan, Table
 from gbstore.storage.catalog.objects import StoredObject
-from gbstore.storage.database.session import Session
-from gbstore.storage.database.sql import Column
-from gbstore.storage.index.keys import literal_keys
-
-_NUMBER = Column("n", types.INTEGER)
+from gbstore.storage.database.duck import Duck
+from gbstore.storage.index.keys import outward
+from gbstore.storage.ingest.key_types import changed_by_cast
 
 
-def _make_list(workers: Workers, type: str, *values: Any) -> Any:
-    return arrow_table(n=np.arange(1, len(values) + 1), key=literal_keys(values, type))
-
-
-def key_vector(values: list[Any], type: str, option: str) -> Plan:
-    """The values are integers, or the text of keys of any other type."""
-    return _scan(list(dict.fromkeys(values)), type, option, numbered=False)
-
-
-def _scan(values: list[Any], type: str, option: str, numbered: bool) -> Plan:
-    key = Column("key", type)
-    table = Generated(_make_list, (type, *values), (_NUMBER, key), len(values))
-    return Scan(table, _NUMBER, key, None, option) if numbered else Scan(table, key, None, None, option)
-
-
-def constant_keys(session: Session, value: Any, option: str) -> Keys:
+def constant_keys(duck: Duck, value: Any, option: str) -> Keys:
     given = list(value) if isinstance(value, list | tuple | range | set | frozenset) else [value]
     kinds = set(map(type, given))
-    if any(hasattr(kind, "tolist") for kind in kinds):
-        given = [key.tolist() if hasattr(key, "tolist") else key for key in given]
+    if not kinds <= {int, str}:
+        given = list(map(python_value, given))
         kinds = set(map(type, given))
     if NoneType in kinds:
         raise DataError(f"{option} holds NULL, which is no key")
@@ -51,7 +33,7 @@ def constant_keys(session: Session, value: Any, option: str) -> Keys:
     def spelt(type: str) -> list[Any]:
         if type not in (types.INTEGER, types.TEXT):
             one_list = type.endswith("]") and not any(isinstance(key, list | tuple) for key in given)
-            return _spell(session, [given] if one_list else given, type, option)
+            return _spell(duck, [given] if one_list else given, type, option)
         # Among keys of one type, only the least or the greatest can be at fault.
         for key in (min(given), max(given)) if kinds in ({int}, {str}) else given:
             if not (isinstance(key, str) if type == types.TEXT else is_integer_key(key)):
@@ -59,46 +41,56 @@ def constant_keys(session: Session, value: Any, option: str) -> Keys:
         return given
 
     return Keys(
-        lambda type: _scan(spelt(type), type, option, numbered=True),
+        lambda type: key_selector(spelt(type), type, option),
         lambda type: key_vector(spelt(type), type, option),
         lambda: len(given),
+        spelt,
         spelt,
     )
 
 
-def late_keys(session: Session, key: LateKey, option: str) -> Keys:
+def late_keys(names: Names, key: LateKey, option: str) -> Keys:
     """On an axis of another type, the value is read now, to be converted or refused."""
 
     def on(type: str) -> Any:
-        return [key] if type == key.type else constant_keys(session, key.value(session.parameters), option).known(type)
+        return [key] if type == key.type else constant_keys(names.duck, names.parameter(key.name), option).known(type)
 
     return Keys(
-        lambda type: _scan(on(type), type, option, numbered=True),
+        lambda type: key_selector(on(type), type, option),
         lambda type: key_vector(on(type), type, option),
         lambda: 1,
+        given=on,
     )
 
 
-def is_integer_key(key: Any) -> bool:
-    return type(key) is int and -(2**63) <= key < 2**63
+def _spell(duck: Duck, given: list[Any], key_type: str, option: str) -> list[Any]:
+    """Each key as the text of its equal in the type. In one list, DuckDB would first round unlike keys to one type."""
+    spelt: dict[int, str | None] = {}
+    for kind in set(map(type, given)):
+        alike = {n: key for n, key in enumerate(given) if type(key) is kind}
+        spelt.update(zip(alike, _converted(duck, list(alike.values()), key_type), strict=True))
+    for number, key in enumerate(given):
+        if spelt[number] is None:
+            raise ProgrammingError(f"{option} holds {show(key)}, but the keys are of type {key_type}")
+    return [spelt[number] for number in range(len(given))]
 
 
-def _spell(session: Session, given: list[Any], type: str, option: str) -> list[Any]:
-    query = f"SELECT CAST(TRY_CAST(unnest($keys) AS {type}) AS VARCHAR)"
-    found = session.guard(lambda: session.connection.execute(query, {"keys": given}).fetchall()) if given else []
-    for key, (text,) in zip(given, found, strict=True):
-        if text is None:
-            raise ProgrammingError(f"{option} holds {show(key)}, but the keys are of type {type}")
-    return [text for (text,) in found]
+def _converted(duck: Duck, keys: list[Any], type: str) -> list[str | None]:
+    def each(expression: str) -> list[Any]:
+        query = f"SELECT {expression} FROM (SELECT unnest($keys) AS k)"
+        return [row[0] for row in duck.guard(lambda: duck.connection.execute(query, {"keys": keys}).fetchall())]
+
+    changed = changed_by_cast("k", each("typeof(k)")[0], type)
+    return each(f"CASE WHEN NOT {changed} THEN {outward(f'TRY_CAST(k AS {type})', type)} END")
 
 
-def queried_keys(session: Session, bound: operands.Bound, option: str, fetch: Callable[[Table], list[Any]]) -> Keys:
+def queried_keys(duck: Duck, bound: operands.Bound, option: str, fetch: Callable[[Table], list[Any]]) -> Keys:
     """Only a call that numbers the keys needs them while it is planned; `fetch` then runs the query."""
     if isinstance(bound, StoredObject):
         raise ProgrammingError(f"{option} takes keys, but {bound.name} is a {bound.kind}")
     table = operands.as_table(bound)
     if len(table.columns) == 1 and table.columns[0].type.endswith("[]"):
-        return constant_keys(session, [key for keys in fetch(table) for key in keys or ()], option)
+        return constant_keys(duck, [key for keys in fetch(table) for key in keys or ()], option)
     weighted = operands.operand(bound, "vector", option) if len(table.columns) > 1 else None
     fetched: list[Keys] = []
 
@@ -108,7 +100,7 @@ def queried_keys(session: Session, bound: operands.Bound, option: str, fetch: Ca
         if table.states:
             raise NotSupportedError(f"{option} cannot depend on state, since the shape of the result would change")
         if not fetched:
-            fetched.append(constant_keys(session, fetch(table), option))
+            fetched.append(constant_keys(duck, fetch(table), option))
         return fetched[0]
 
     def distinct(type: str) -> Plan:

@@ -1,16 +1,17 @@
-"""Calls made from Python. They are bound afresh each time they run, so they always see the current data."""
+"""Calls made from Python. Their constants become parameters, so that one plan serves every such expression."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from gbstore.errors import ProgrammingError
-from gbstore.query.bind import operands
 from gbstore.query.bind.binder import Binder
+from gbstore.query.bind.graph_sources import matrix_of
 from gbstore.query.bind.operands import Bound
-from gbstore.query.plan.nodes import Plan
-from gbstore.storage.catalog.objects import ENTRIES, KINDS
+from gbstore.query.plan.nodes import LateKey, Plan
+from gbstore.storage.catalog.objects import KINDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +30,45 @@ class Lazy:
 
 
 @dataclass(frozen=True)
-class Step:
+class LazyStep:
     state: Lazy
     value: Lazy
 
 
+class Lifted(NamedTuple):
+    # The same for expressions that differ only in their constants.
+    form: Hashable
+    parameters: dict[str, Any]
+    numbers: dict[Lazy, int]
+
+
+def _operands(lazy: Lazy) -> list[tuple[int | str, Any]]:
+    return [*enumerate(lazy.arguments), *(option for option in lazy.options.items() if option[1] is not None)]
+
+
+def lift(root: Lazy) -> Lifted:
+    forms: list[Hashable] = []
+    parameters: dict[str, Any] = {}
+    numbers: dict[Lazy, int] = {}
+
+    def visit(value: Any) -> Hashable:
+        if isinstance(value, LazyStep):
+            return visit(value.state), visit(value.value)
+        if isinstance(value, Lazy) and value not in numbers:
+            operands = [(place, operand, visit(operand)) for place, operand in _operands(value)]
+            numbers[value] = len(forms)
+            forms.append((value.call, value.stored, value.part, *((place, form) for place, _, form in operands)))
+            parameters.update({f"{numbers[value]} {place}": given for place, given, form in operands if form is None})
+        return numbers[value] if isinstance(value, Lazy) else None
+
+    visit(root)
+    return Lifted(tuple(forms), parameters, numbers)
+
+
 @dataclass(frozen=True)
-class Scope:
+class LazyBinder:
     binder: Binder
+    numbers: dict[Lazy, int]
     bound: dict[Lazy, Bound] = field(default_factory=dict)
 
     def bind(self, lazy: Lazy) -> Bound:
@@ -46,21 +78,20 @@ class Scope:
 
     def _bind(self, lazy: Lazy) -> Bound:
         if lazy.call:
-            named = {name: _Argument(self, value) for name, value in lazy.options.items() if value is not None}
-            return self.binder.call(lazy.call, [_Argument(self, value) for value in lazy.arguments], named)
+            given = {place: _Argument(self, value, f"{self.numbers[lazy]} {place}") for place, value in _operands(lazy)}
+            positional = [argument for place, argument in given.items() if isinstance(place, int)]
+            return self.binder.call(lazy.call, positional, {p: a for p, a in given.items() if isinstance(p, str)})
         if lazy.stored is None:
             raise ProgrammingError("the state of iterate has no value outside its step")
-        stored = self.binder.catalog.require(lazy.stored, *KINDS)
-        if stored.is_graph and lazy.part is None:
-            return stored
-        return operands.stored_matrix(self.binder.session, stored, lazy.part or ENTRIES)
+        stored = self.binder.names.require(lazy.stored, *KINDS)
+        return stored if stored.is_graph and lazy.part is None else matrix_of(self.binder.duck, stored, lazy.part)
 
 
 @dataclass(frozen=True)
 class _Argument:
-    scope: Scope
+    within: LazyBinder
     value: Any
-    late_key = None
+    parameter: str
 
     @property
     def label(self) -> str:
@@ -70,12 +101,19 @@ class _Argument:
     def is_relation(self) -> bool:
         return isinstance(self.value, Lazy)
 
+    @property
+    def late_key(self) -> LateKey | None:
+        return self.within.binder.names.late_key(self.parameter)
+
     def constant(self) -> Any:
-        return self.value
+        is_lazy = isinstance(self.value, Lazy | LazyStep)
+        return self.value if is_lazy else self.within.binder.names.parameter(self.parameter)
 
     def relation(self, graph_first: bool = False, state: Plan | None = None) -> Bound:
-        if isinstance(self.value, Step) and state is not None:
-            return Scope(self.scope.binder, {**self.scope.bound, self.value.state: state}).bind(self.value.value)
+        within = self.within
+        if isinstance(self.value, LazyStep) and state is not None:
+            stepping = LazyBinder(within.binder, within.numbers, {**within.bound, self.value.state: state})
+            return stepping.bind(self.value.value)
         if not isinstance(self.value, Lazy):
             raise ProgrammingError(f"a Matrix or Vector is needed, not {type(self.value).__name__}")
-        return self.scope.bind(self.value)
+        return within.bind(self.value)

@@ -11,12 +11,15 @@ import pyarrow as pa
 
 from gbstore.algebra import types
 from gbstore.query.plan.nodes import Node, Output, Plan, Shape
-from gbstore.storage.database.session import Session
+from gbstore.storage.catalog.catalog import Catalog
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column
 from gbstore.storage.index import keys
 from gbstore.storage.index.building import Layout
 
 DUCKDB, NUMBA, CUPY, SPARK = ENGINES = "duckdb", "numba", "cupy", "spark"
+# Not one to ask for: under `auto` it serves lookups and bounded searches.
+INDEX = "index"
 
 
 class OutOfKernelMemory(MemoryError):
@@ -38,6 +41,12 @@ class Stream:
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> Any:
         return pa.RecordBatchReader.from_batches(self.schema, self._guarded()).__arrow_c_stream__()
+
+    def select(self, sources: list[str], names: list[str]) -> Stream:
+        schema = pa.schema(
+            [(name, self.schema.field(source).type) for source, name in zip(sources, names, strict=True)]
+        )
+        return Stream(schema, lambda: (b.select(sources).rename_columns(names) for b in self.batches()), self.failures)
 
     def read_all(self) -> Any:
         return pa.Table.from_batches(list(self.batches()), self.schema)
@@ -69,13 +78,21 @@ class Rows:
     def in_memory(self) -> bool:
         return isinstance(self.arrow, pa.Table)
 
-    def sql(self, session: Session) -> str:
+    def picked(self, sources: list[str], columns: Sequence[Column]) -> Rows:
+        """Some of the Arrow columns, under new names."""
+        names, keyed = [c.name for c in columns], dict(zip((c.name for c in self.columns), self.keyed, strict=True))
+        arrow = (
+            self.arrow.select(sources).rename_columns(names) if self.in_memory else self.arrow.select(sources, names)
+        )
+        return Rows(None, arrow, columns, [keyed[source] for source in sources], self.holds, self.size)
+
+    def sql(self, duck: Duck) -> str:
         if self.query is None:
             fields = (
                 f"{keys.inward(column.sql, column.type) if keyed else column.sql} AS {column.sql}"
                 for column, keyed in zip(self.columns, self.keyed, strict=True)
             )
-            self.query = f"SELECT {', '.join(fields)} FROM {session.attach(self.arrow)}"
+            self.query = f"SELECT {', '.join(fields)} FROM {duck.attach(self.arrow)}"
         return self.query
 
 
@@ -94,8 +111,9 @@ class Engine(ABC):
     # Whether it works on a numbering of the keys, which a Square node settles.
     numbers_keys = False
 
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self.duck = catalog.duck
         # Errors raised inside a stream, which DuckDB would report as its own.
         self.failures: list[BaseException] = []
 

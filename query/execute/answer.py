@@ -9,7 +9,7 @@ import numpy as np
 
 from gbstore.algebra import types
 from gbstore.kernels.arrays import table, text_to_arrow, to_numpy
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 
 # Types that come back from Arrow as the Python values that DuckDB itself would give.
 _PLAIN = (
@@ -65,18 +65,19 @@ def text_answer(**columns: list[str]) -> Answer:
     return Answer(table(**{name: text_to_arrow(texts) for name, texts in columns.items()}), [types.TEXT] * len(columns))
 
 
-def ask(session: Session, sql: str, is_query: bool = True) -> Answer:
+def ask(duck: Duck, sql: str, is_query: bool = True) -> Answer:
     """Runs any statement on DuckDB."""
-    relation = session.relation(sql)
+    plain_arrow = not (is_query and duck.environment.changes_arrow)
+    relation = duck.relation(sql)
 
     def fetch(relation: duckdb.DuckDBPyRelation) -> Answer:
         found = [str(type) for type in relation.types]
-        if all(map(_FAITHFUL.fullmatch, found)):
+        if plain_arrow and all(map(_FAITHFUL.fullmatch, found)):
             return Answer(relation.to_arrow_table(), found)
         held = relation.materialize()
         return Answer(held.to_arrow_table(), found, held.fetchall())
 
-    answer = NOTHING if relation is None else session.guard(lambda: fetch(relation))
+    answer = NOTHING if relation is None else duck.guard(lambda: fetch(relation))
     if is_query or answer.arrow.column_names not in (["Count"], ["Success"]):
         return answer
     counts = answer.arrow[0].to_pylist() if answer.arrow.column_names == ["Count"] else []

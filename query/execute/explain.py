@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 
 from gbstore.algebra.expressions import describe
-from gbstore.query.execute.executor import Measure
+from gbstore.query.engines.base import INDEX
+from gbstore.query.execute.executor import Timing
 from gbstore.query.physical.estimates import Estimator
-from gbstore.query.plan import nodes
+from gbstore.query.plan import nodes, relations
 from gbstore.query.plan.nodes import Node, Plan, Table
 
 # They change no entry, so the tree leaves them out.
-_UNSEEN = (nodes.Reshape, nodes.Square, nodes.Prepared, nodes.Check)
+_UNSEEN = (nodes.Reshape, nodes.Square, nodes.Derived, nodes.Check)
 
 
 def _excerpt(parts: tuple[str | Table, ...]) -> str:
@@ -59,6 +60,21 @@ def _title(node: Node) -> str:
         case nodes.Fused():
             shown = (f" {name} = {value}" for name, value in node.options if value not in (None, 2**31 - 1))
             return node.name + ",".join(shown)
+        case relations.StoredRows():
+            return f"stored {node.owner.label(node.role)}"
+        case relations.Lookup():
+            return f"look up {node.owner.label(node.role)} by {', '.join(c.column for c in node.conditions)}"
+        case relations.Expand():
+            return f"expand into {node.owner.label(node.role)} by {node.by}"
+        case relations.Searched():
+            both = " from both ends" * (node.search.target is not None)
+            return f"search {node.search.owner.name} for {node.search.kind}{both}"
+        case relations.Where():
+            return f"where {', '.join(condition.column for condition in node.conditions)}"
+        case relations.Project() | relations.Aggregate():
+            return f"{type(node).__name__.lower()} {', '.join(column.name for column in node.columns)}"
+        case relations.Join():
+            return f"{node.kind} join on {', '.join(f'{left} = {right}' for left, right in node.on)}"
     return type(node).__name__.lower()
 
 
@@ -74,24 +90,22 @@ def _branches(node: Node) -> list[Node]:
 
 def explain(
     root: Node,
-    placement: Mapping[Node, str],
+    engine_of: Mapping[Node, str],
     estimate: Estimator,
     fired: set[str],
-    measures: Mapping[Node, Measure] | None,
+    timings: Mapping[Node, Timing] | None,
 ) -> str:
     seen: set[Node] = set()
 
     def lines(node: Node, own: str, below: str) -> Iterator[str]:
-        facts = [placement[node]]
+        facts = [engine_of.get(node, INDEX)]
         if isinstance(node, Plan):
             facts += [node.shape.value, f"~{round(estimate(node).entries):,} entries"]
-        measure = (measures or {}).get(node)
-        if measure:
-            seconds = measure.seconds + (
-                measures[node.loop].seconds if measures and isinstance(node, nodes.Last) else 0
-            )
-            facts += [] if measure.entries is None else [f"actual {measure.entries:,}"]
-            facts += [f"{seconds * 1e3:.1f} ms" + (f" in {measure.runs} runs" if measure.runs > 1 else "")]
+        timing = (timings or {}).get(node)
+        if timing:
+            seconds = timing.seconds + (timings[node.loop].seconds if timings and isinstance(node, nodes.Last) else 0)
+            facts += [] if timing.entries is None else [f"actual {timing.entries:,}"]
+            facts += [f"{seconds * 1e3:.1f} ms" + (f" in {timing.runs} runs" if timing.runs > 1 else "")]
         repeated = node in seen and bool(node.children)
         yield f"{own}{_title(node)}  [{', '.join(facts)}]{' (as above)' if repeated else ''}"
         seen.add(node)

@@ -1,68 +1,67 @@
 """Gives each node an engine: the one that was asked for, or under `auto` the one with the least estimated time."""
 
-import sys
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 
 from gbstore.algebra import types
-from gbstore.algebra.expressions import Constant, Expression, Variable
 from gbstore.algebra.render import runs_in_kernels
 from gbstore.errors import NotSupportedError
-from gbstore.kernels.programs import Program
-from gbstore.kernels.runtime import disk_cache
-from gbstore.query.engines.base import DUCKDB, NUMBA, SPARK
-from gbstore.query.engines.kernel.algorithms import FUSED
+from gbstore.query.engines.base import DUCKDB, INDEX, NUMBA, SPARK
 from gbstore.query.engines.kernel.engine import cache_key
-from gbstore.query.engines.kernel.products import runs_flipped
-from gbstore.query.engines.kernel.values import as_codes, monoid_on_codes
 from gbstore.query.physical.estimates import Estimator
+from gbstore.query.physical.startup import expressions_of, startup_seconds
 from gbstore.query.plan import nodes
-from gbstore.query.plan.nodes import Node, Plan, Table, rewrite, walk
-from gbstore.storage.database.session import Session
-from gbstore.storage.index import indexes
+from gbstore.query.plan.nodes import Node, Plan, Table, rewrite, shared_nodes, walk
+from gbstore.query.plan.relations import Project, runs_on_index
+from gbstore.storage.database.duck import Duck
+from gbstore.storage.index.cache import IndexCache
 
 # Seconds, measured on two cores. Only their ratios matter.
-IMPORT_NUMBA, COMPILE_KERNEL = 1.0, 1.2
 _STATEMENT, _OPERATOR, _KERNEL_CALL = 2e-3, 4e-4, 1e-4
 _JOINED_ROW, _SCANNED_ROW, _ARROW_ROW = 4e-8, 3e-9, 1e-8
-_KERNEL_STEP, _SORTED_ROW, _INDEX_ROW = 3e-9, 6e-8, 8e-9
+_KERNEL_STEP, _SORTED_ROW = 3e-9, 6e-8
 # The usual number of steps of a loop, and the statements that each takes on DuckDB.
 _ROUNDS, _STATEMENTS_A_ROUND = 12, 4
 # The kernels spell out the keys, test them, and then compact the entries.
 _FILTER_PASSES = 4
-_FREE = (nodes.Transpose, nodes.Reshape, nodes.Square, nodes.Prepared, nodes.State, nodes.Last, nodes.Check)
+_FREE = (nodes.Transpose, nodes.Reshape, nodes.Square, nodes.Derived, nodes.State, nodes.Last, nodes.Check)
 
 
 @dataclass(frozen=True)
 class Choice:
     roots: list[Node]
-    placement: dict[Node, str]
+    engine_of: dict[Node, str]
     # What the kernels would have saved, had they been ready, and what readying them would take.
-    regret: float = 0
+    saving: float = 0
     startup: float = 0
+    # The share of this plan's time that they would have saved, and the plan that would have used them.
+    share_lost: float = 0
+    with_kernels: "Choice | None" = None
     # Products that a hub could make far larger than estimated, and the terms at which the kernels would pay.
     most_terms: dict[Node, float] = field(default_factory=dict)
 
+    @cached_property
+    def reused(self) -> set[Node]:
+        """The nodes that are read more than once, as a value from outside a loop is at every step."""
+        invariant = {child for node in walk(*self.roots) for child in node.children if node.states - child.states}
+        return shared_nodes(*self.roots) | invariant
 
-def _expressions(node: Node) -> Iterator[Expression]:
-    if isinstance(node, nodes.Product):
-        yield node.semiring.multiply
-    for name in ("operator", "expression"):
-        if isinstance(found := getattr(node, name, None), Expression):
-            yield found
+    @cached_property
+    def engines(self) -> set[str]:
+        return set(self.engine_of.values())
 
 
 def obstacle(node: Node, engine: str) -> str | None:
     """Why the engine cannot run the node, if it cannot."""
-    if isinstance(node, nodes.Fused) and node.name not in FUSED.get(engine, {}) and node.definition is None:
+    if isinstance(node, nodes.Fused) and not node.runs_on(engine) and node.definition is None:
         return f"{node.name} runs only on numba"
     if not isinstance(node, Plan) or engine == DUCKDB:
         return None
-    if node.shape.value == types.SET or not all(map(runs_in_kernels, _expressions(node))):
+    if node.shape.value == types.SET or not all(map(runs_in_kernels, expressions_of(node))):
         return "sets run only on duckdb"
     if engine == SPARK:
-        found = {*node.shape.types, *(part.type for e in _expressions(node) for part in e.walk())}
+        found = {*node.shape.types, *(part.type for e in expressions_of(node) for part in e.walk())}
         if foreign := found - {None, types.BOOLEAN, types.INTEGER, types.REAL, types.TEXT}:
             return f"it takes booleans, integers, reals and text, and not {foreign.pop()}"
     return None
@@ -73,45 +72,52 @@ def _expand(roots: list[Node], engine_of: dict[Node, str] | str) -> list[Node]:
 
     def expand(node: Node, old: Node) -> Node:
         engine = engine_of if isinstance(engine_of, str) else engine_of[old]
-        lacking = isinstance(node, nodes.Fused) and node.name not in FUSED.get(engine, {})
+        lacking = isinstance(node, nodes.Fused) and not node.runs_on(engine)
         return getattr(node, "expansion", None) or node if lacking else node
 
     return rewrite(roots, expand)
 
 
+def _is_duckdbs(node: Node) -> bool:
+    return isinstance(node, Table) and not isinstance(node, nodes.Output)
+
+
 def force(roots: list[Node], engine: str) -> Choice:
     roots = _expand(roots, engine)
-    placement = {}
+    engine_of = {}
     for node in walk(*roots):
         if reason := obstacle(node, engine):
             raise NotSupportedError(f"the {engine} engine cannot run this query: {reason}; SET engine = 'auto'")
-        placement[node] = DUCKDB if isinstance(node, nodes.Query | nodes.Generated) else engine
-    return Choice(roots, placement)
+        engine_of[node] = DUCKDB if _is_duckdbs(node) else engine
+    return Choice(roots, engine_of)
 
 
-def choose(
-    session: Session, roots: list[Node], estimate: Estimator, credit: float, kernels: str | None = NUMBA
-) -> Choice:
-    """`credit` is the time that earlier queries lost for want of the kernels: once it covers their start,
-    they start.
-    """
+def choose(estimate: Estimator, roots: list[Node], seconds_lost: float, kernels: str | None = NUMBA) -> Choice:
+    """The kernels start once this query would lose as much without them, with what earlier ones have lost."""
+    duck = estimate.duck
     if kernels is None:
-        return _Chooser(session, estimate, NUMBA, reluctant=True).choice(roots)
-    eager = _Chooser(session, estimate, kernels, reluctant=False)
+        return _Chooser(duck, estimate, NUMBA, avoid_kernels=True).choice(roots)
+    eager = _Chooser(duck, estimate, kernels, avoid_kernels=False)
     best = eager.choice(roots)
-    startup = _startup(best.placement) + _index_loads(session, best.placement, estimate) if kernels == NUMBA else 0
+    startup = startup_seconds(best.engine_of, estimate) if kernels == NUMBA else 0
     if not startup:
         return best
-    patient = _Chooser(session, estimate, kernels, reluctant=True)
+    patient = _Chooser(duck, estimate, kernels, avoid_kernels=True)
     saving = patient.total(roots) - eager.total(roots)
-    if saving + credit >= startup:
-        return Choice(best.roots, best.placement, -min(credit, startup), 0)
+    if saving + seconds_lost >= startup:
+        return Choice(best.roots, best.engine_of, saving=-min(seconds_lost, startup))
     without = patient.choice(roots)
     paying = startup / _JOINED_ROW
-    products = (node for node in without.placement if isinstance(node, nodes.Product) and not node.states)
+    products = (node for node in without.engine_of if isinstance(node, nodes.Product) and not node.states)
     pairs = (node for node in products if node.shape.kind == "matrix" and not obstacle(node, kernels))
     doubtful = (node for node in pairs if estimate(node.a).entries * estimate(node.b).entries > paying)
-    return Choice(without.roots, without.placement, saving, startup, dict.fromkeys(doubtful, paying))
+    share = saving / max(patient.total(roots), 1e-9)
+    return Choice(without.roots, without.engine_of, saving, startup, share, best, dict.fromkeys(doubtful, paying))
+
+
+def _results(roots: list[Node]) -> list[Node]:
+    """The tables whose rows go straight to the user. To pick columns needs no DuckDB."""
+    return [root.table if isinstance(root, Project) and root.only_picks else root for root in roots]
 
 
 def _tied(node: Node, child: Node) -> bool:
@@ -120,45 +126,47 @@ def _tied(node: Node, child: Node) -> bool:
 
 
 class _Chooser:
-    """Least cost over the tree, with a price on each change of engine. If `reluctant`, kernels run only what
+    """Least cost over the tree, with a price on each change of engine. If `avoid_kernels`, kernels run only what
     they must.
     """
 
-    def __init__(self, session: Session, estimate: Estimator, kernels: str, reluctant: bool) -> None:
-        self._session, self._estimate, self._kernels, self._reluctant = session, estimate, kernels, reluctant
+    def __init__(self, duck: Duck, estimate: Estimator, kernels: str, avoid_kernels: bool) -> None:
+        self._duck, self._estimate, self._kernels, self._avoid_kernels = duck, estimate, kernels, avoid_kernels
         self._roots: list[Node] = []
         self._costs: dict[tuple[Node, str], float] = {}
 
     def total(self, roots: list[Node]) -> float:
-        self._roots = roots
+        self._roots = _results(roots)
         return sum(self._best(root, DUCKDB)[0] for root in roots)
 
     def choice(self, roots: list[Node]) -> Choice:
-        placement = self._place(roots)
-        expanded = _expand(roots, placement)
+        engine_of = self._place(roots)
+        expanded = _expand(roots, engine_of)
         while expanded != roots:
-            roots, placement = expanded, self._place(expanded)
-            expanded = _expand(roots, placement)
-        return Choice(roots, placement)
+            roots, engine_of = expanded, self._place(expanded)
+            expanded = _expand(roots, engine_of)
+        return Choice(roots, engine_of)
 
     def _place(self, roots: list[Node]) -> dict[Node, str]:
-        self._roots = roots
-        placement: dict[Node, str] = {}
+        self._roots = _results(roots)
+        engine_of: dict[Node, str] = {}
         pending = [(root, DUCKDB, False) for root in reversed(roots)]
         while pending:
             node, consumer, bound = pending.pop()
-            if node not in placement:
-                engine = placement[node] = consumer if bound else self._best(node, consumer)[1]
+            if node not in engine_of:
+                engine = engine_of[node] = consumer if bound else self._best(node, consumer)[1]
                 if isinstance(node, nodes.Loop):
-                    placement.update(dict.fromkeys(node.variables, engine))
+                    engine_of.update(dict.fromkeys(node.variables, engine))
                 for child in reversed(node.children):
                     pending.append((child, engine, _tied(node, child) and not obstacle(child, engine)))
         return {
-            node: placement[node.loop] if isinstance(node, nodes.Last) else engine for node, engine in placement.items()
+            node: engine_of[node.loop] if isinstance(node, nodes.Last) else engine for node, engine in engine_of.items()
         }
 
     def _best(self, node: Node, consumer: str) -> tuple[float, str]:
-        if isinstance(node, nodes.Query | nodes.Generated):
+        if runs_on_index(node):
+            return 0, INDEX
+        if _is_duckdbs(node):
             return self._cost(node, DUCKDB), DUCKDB
         engines = dict.fromkeys((consumer, DUCKDB, self._kernels))
         return min(
@@ -184,9 +192,9 @@ class _Chooser:
     def _subtree(self, node: Node, engine: str) -> float:
         if obstacle(node, engine):
             return inf
-        if engine != DUCKDB and (key := cache_key(engine, node)) and self._session.shared.indexes.holds(key):
-            return 1e3 * self._reluctant
-        cost = self._on_duckdb(node) if engine == DUCKDB else self._on_kernels(node) + 1e3 * self._reluctant
+        if engine != DUCKDB and (key := cache_key(engine, node)) and self._duck.shared.part(IndexCache).holds(key):
+            return 1e3 * self._avoid_kernels
+        cost = self._on_duckdb(node) if engine == DUCKDB else self._on_kernels(node) + 1e3 * self._avoid_kernels
         for child in dict.fromkeys(node.children):
             if _tied(node, child):
                 only_kernels = isinstance(child, nodes.Fused) and child.definition is None and child.states
@@ -239,46 +247,3 @@ class _Chooser:
             case nodes.Restrict():
                 work = self._estimate(node).entries
         return 0 if isinstance(node, (*_FREE, Table, nodes.Loop)) else rounds * (_KERNEL_CALL + work * _KERNEL_STEP)
-
-
-def _kernels_of(node: Node) -> Iterator[tuple[str, ...]]:
-    """The kernels that the node may compile. Of each group, one that is compiled is taken to do."""
-
-    def generated(program: Program, *templates: str) -> tuple[str, ...]:
-        return tuple(disk_cache.generate(template, program)[0] for template in templates)
-
-    match node:
-        case nodes.Product():
-            ring = node.semiring.transposed() if runs_flipped(node) else node.semiring
-            yield generated(Program(as_codes(ring.multiply), monoid_on_codes(ring.add)), "push", "pull")
-        case nodes.Fused():
-            yield (FUSED[NUMBA][node.name].module,)
-        case nodes.Reduce() | nodes.Combine() if node.add and not (
-            isinstance(node.a, nodes.Stored) and node.add.idempotent
-        ):
-            yield (
-                *generated(Program(None, monoid_on_codes(node.add)), "fold"),
-                *(["structure"] if node.add.name in ("plus", "any") else []),
-            )
-        case nodes.Union():
-            yield ("structure.merge",)
-        case nodes.Intersect() | nodes.Mask():
-            yield ("structure.match",)
-        case nodes.Output():
-            yield ("structure",)
-    if not isinstance(node, nodes.Product):
-        for expression in _expressions(node):
-            if not isinstance(expression, Variable | Constant):
-                yield generated(Program(as_codes(expression)), "evaluate")
-
-
-def _startup(placement: dict[Node, str]) -> float:
-    groups = {group for node, engine in placement.items() if engine == NUMBA for group in _kernels_of(node)}
-    seconds = IMPORT_NUMBA if NUMBA in placement.values() and "gbstore.kernels.cpu.backend" not in sys.modules else 0.0
-    return seconds + COMPILE_KERNEL * sum(not disk_cache.any_compiled(group) for group in groups)
-
-
-def _index_loads(session: Session, placement: dict[Node, str], estimate: Estimator) -> float:
-    wanted = (node for node, engine in placement.items() if engine == NUMBA and isinstance(node, nodes.Stored))
-    absent = (node for node in wanted if not indexes.in_memory(session, node.triples))
-    return sum(2 * _STATEMENT + estimate(node).entries * _INDEX_ROW for node in absent)

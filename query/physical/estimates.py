@@ -1,22 +1,24 @@
 """Rough sizes of a plan's values, from the catalog and from DuckDB's own estimates."""
 
 import re
-import time
 from dataclasses import dataclass
 from math import sqrt
 
 from gbstore.errors import Error
+from gbstore.query.physical.terms import stored_terms
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node, Plan, Shape
-from gbstore.storage.catalog.objects import ADJACENCY, EDGES, GRAPH, StoredObject
-from gbstore.storage.database.session import Session
+from gbstore.query.plan.relations import StoredRows
+from gbstore.storage.catalog.catalog import Catalog
+from gbstore.storage.catalog.objects import ADJACENCY, EDGES, ENTRIES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.index import indexes
+from gbstore.storage.index.cache import IndexCache
 
 # Real graphs have hubs, which a product meets more often than their share.
 _SKEW = 3
 _USUAL_DEGREE = 16
 _UNKNOWN_ROWS = 1000
-_FRESH_SECONDS = 1
+_FEW_TERMS = 1e7
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,11 @@ def _guess(entries: float, shape: Shape) -> Size:
 
 
 class Estimator:
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self.duck = catalog.duck
         self._known: dict[Node, Size] = {}
+        self._terms: dict[Node, float] = {}
 
     def __call__(self, node: Node) -> Size:
         if node not in self._known:
@@ -53,46 +57,43 @@ class Estimator:
         return self._known[node]
 
     def flops(self, node: nodes.Product) -> float:
-        return multiply(self(node.a), self(node.b))[1]
+        if node not in self._terms:
+            a, b = self(node.a), self(node.b)
+            counted = stored_terms(self.catalog, node) if a.entries * b.entries > _FEW_TERMS else None
+            self._terms[node] = multiply(a, b)[1] if counted is None else counted
+        return self._terms[node]
 
     def _table(self, node: Node) -> Size:
         if isinstance(node, nodes.Generated):
             return Size(node.size)
         if isinstance(node, nodes.Query) and not node.children:
             return Size(self._ask_duckdb("".join(map(str, node.parts))))
-        return max(map(self, node.children), key=lambda size: size.entries)
+        if isinstance(node, StoredRows):
+            return Size(self._edges(node.owner) / (_USUAL_DEGREE if node.role == VERTICES else 1))
+        return max(map(self, node.children), key=lambda size: size.entries, default=Size(_USUAL_DEGREE))
 
     def _ask_duckdb(self, query: str) -> float:
-        """Asking takes as long as a small query does, so a repeated one reuses an estimate that is fresh."""
-        now, recent = time.monotonic(), self._session.recent_estimates
-        for stale in [text for text, (asked, _) in recent.items() if now - asked > _FRESH_SECONDS]:
-            del recent[stale]
-        if query not in recent:
-            recent[query] = now, self._explain(query)
-        return recent[query][1]
-
-    def _explain(self, query: str) -> float:
         if re.match(r"\s*(SELECT \* FROM \()?\s*VALUES\b", query, re.IGNORECASE):
             return query.count("(")
         try:
-            plan = self._session.relation(f"EXPLAIN (FORMAT JSON) {query}").fetchall()[0][1]
+            plan = self.duck.relation(f"EXPLAIN (FORMAT JSON) {query}").fetchall()[0][1]
         except Error:
             return _UNKNOWN_ROWS
         # Operators near the top may carry no estimate, or 0 for one that is unknown.
         return next((int(n) for n in re.findall(r'"Estimated Cardinality": "(\d+)"', plan) if int(n)), 1)
 
     def _edges(self, owner: StoredObject) -> float:
-        size = owner.index_size + owner.logged
+        if owner.index_size is None or not owner.verified:
+            return self._ask_duckdb(f"FROM {owner.sql(self.duck, owner.tables[-1].role if owner.tables else ENTRIES)}")
+        size = owner.index_size
         return size / 2 if owner.kind != GRAPH and owner.is_graph or not owner.directed else size
 
     def _stored(self, node: nodes.Stored) -> Size:
         triples = node.triples
-        held = self._session.shared.indexes.latest(indexes.cache_key(triples.pattern()))[1]
+        held = self.duck.shared.part(IndexCache).latest(indexes.cache_key(triples.pattern()))[1]
         if held is not None:
             return Size(held.matrix.size, len(held.rows), len(held.columns))
         entries = self._edges(triples.owner) * (1 + triples.mirrored)
-        if not triples.owner.index_base:
-            entries = self._ask_duckdb(triples.select(self._session))
         size = _guess(entries, node.shape)
         return Size(entries, entries, size.width) if triples.role == EDGES and triples.part != ADJACENCY else size
 

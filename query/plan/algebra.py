@@ -12,17 +12,18 @@ from gbstore.query.plan.nodes import (
     UNIT,
     Axis,
     Combine,
+    Derived,
     Diagonal,
     Filter,
     Fused,
     Intersect,
+    Kernel,
     Loop,
     Map,
     Mask,
     Mirror,
     Output,
     Plan,
-    Prepared,
     Product,
     Reduce,
     Reshape,
@@ -69,7 +70,7 @@ def pattern(a: Plan) -> Plan:
             return pattern(a.a)
         case Filter() if "x" not in a.expression.variables:
             return a.changed(a=pattern(a.a))
-        case Transpose() | Mirror() | Prepared() | Reshape() | Square() | Restrict() | Mask():
+        case Transpose() | Mirror() | Derived() | Reshape() | Square() | Restrict() | Mask():
             return a.changed(a=pattern(a.a))
     return a
 
@@ -227,9 +228,14 @@ def loop(starts: dict[str, Plan], body: Body, **limits: Any) -> Loop:
 
 
 def fused(
-    name: str, inputs: Sequence[Plan], shape: Shape, definition: Callable[..., Plan] | None = None, **options: Any
+    name: str,
+    inputs: Sequence[Plan],
+    shape: Shape,
+    kernel: Kernel,
+    definition: Callable[..., Plan] | None = None,
+    **options: Any,
 ) -> Plan:
-    return Fused(name, tuple(inputs), shape, definition, tuple(options.items()))
+    return Fused(name, tuple(inputs), shape, definition, tuple(options.items()), kernel)
 
 
 def vector_of(keys: Plan, value: str) -> Shape:

@@ -29,6 +29,8 @@ class Keys:
     count: Callable[[], int]
     # Given that type, the keys themselves if they are known, which spares the plan a check that they are seen to pass.
     known: Callable[[str], list[Any] | None] = lambda type: None
+    # The same, where a LateKey may stand for one.
+    given: Callable[[str], list[Any] | None] = lambda type: None
     # A two-column operand also gives each key a value.
     weighted: Plan | None = None
 

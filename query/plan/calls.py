@@ -10,7 +10,7 @@ from gbstore.errors import DataError, ProgrammingError
 from gbstore.query.plan import algebra
 from gbstore.query.plan.algebra import product, union, without
 from gbstore.query.plan.arguments import Keys, Matrix, MatrixOrVector, MatrixRows, Step, Vector, VectorRows, Write
-from gbstore.query.plan.graph import Graph
+from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import (
     UNIT,
     Axis,
@@ -39,7 +39,7 @@ def vector(rows: VectorRows, *, dup: str | None = None) -> Plan:
     return algebra.combine(rows, dup, "vector")
 
 
-def adjacency(g: Graph, *, dup: str = "plus", weight: str | None = None) -> Plan:
+def adjacency(g: GraphSource, *, dup: str = "plus", weight: str | None = None) -> Plan:
     return g.adjacency(dup, weight)
 
 

@@ -2,81 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
 
 from gbstore.algebra import types
 from gbstore.algebra.expressions import call
 from gbstore.errors import DataError, ProgrammingError, suggestion
 from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
-from gbstore.query.plan.nodes import Check, Mirror, Plan, Prepared, RangeKeys, Scan, Square, Stored, Table
+from gbstore.query.plan.nodes import Check, Derived, Mirror, Plan, RangeKeys, Scan, Square, Stored, Table
+from gbstore.query.plan.relations import Search
 from gbstore.storage.catalog.objects import StoredObject
 
 DIRECTIONS = ("out", "in", "both")
 
 
-@dataclass(frozen=True)
-class Graph:
+class GraphSource(ABC):
+    """What algorithms and patterns may ask of a graph. `bind/graph_sources.py` has one for each kind of operand."""
+
     label: str
     directed: bool
     vertices: Plan
-    # Given a column or None for the graph's own weights, and the ⊕ that is to come: one entry for
-    # each edge, so a pair may repeat. If undirected, it is symmetric.
-    rows: Callable[[str | None, str], Plan]
-    # The same for `adjacency`, where that differs.
-    adjacency_rows: Callable[[str | None, str], Plan] | None = None
-    # Given a column or None: a table of edge, src, dst, weight.
-    edge_table: Callable[[str | None], Table] | None = None
-    # E_out and E_in.
-    incidence: Callable[[], tuple[Plan, Plan]] | None = None
+    # The stored object whose changes void whatever is derived from this graph, if one alone does.
     owner: StoredObject | None = None
-    # The pattern of `rows`, where there is a way to it that reads no weights.
-    pattern: Callable[[], Plan] | None = None
+
+    @abstractmethod
+    def rows(self, weight: str | None, dup: str) -> Plan:
+        """One entry for each edge, so a pair may repeat; symmetric if the graph is undirected.
+
+        `weight` is a column, or None for the graph's own weights, and `dup` is the ⊕ that is to come.
+        """
+
+    def edge_table(self, weight: str | None) -> Table | None:
+        """edge, src, dst and weight, unless the edges are only a matrix's entries."""
+        return None
+
+    def incidence(self) -> tuple[Plan, Plan]:
+        """E_out and E_in."""
+        raise ProgrammingError(f"{self.label} is not a stored hypergraph or graph")
+
+    def search(self, kind: str, direction: str, source: Keys, weight: str | bool | None = False) -> Search | None:
+        """A search through the graph's index, if it has one. With `weight` false, every edge counts as 1."""
+        return None
 
     @property
     def key_type(self) -> str:
         return str(self.vertices.shape.rows.type)
 
-    def undirected(self) -> Graph:
-        if not self.directed:
-            return self
-        return replace(
-            self,
-            directed=False,
-            rows=lambda weight, dup: Mirror(self.rows(weight, dup)),
-            adjacency_rows=None,
-            pattern=lambda: Mirror(self._ones()),
-        )
+    def undirected(self) -> GraphSource:
+        return _Undirected(self) if self.directed else self
 
-    def _ones(self) -> Plan:
-        if self.pattern:
-            return self.pattern()
+    def ones(self) -> Plan:
+        """The pattern of `rows`."""
         rows = algebra.pattern(self.rows(None, "plus"))
         return rows if isinstance(rows, Stored | Scan) else algebra.ones(rows)
 
-    def towards(self, direction: str) -> Graph:
+    def towards(self, direction: str) -> GraphSource:
         if direction not in DIRECTIONS:
             hint = suggestion(direction, DIRECTIONS)
             raise ProgrammingError(f"direction is 'out', 'in' or 'both', not {direction!r}{hint}")
         return self.undirected() if direction == "both" else self
 
-    def _prepared(self, a: Plan) -> Plan:
+    def _derived(self, a: Plan) -> Plan:
         square = Square(a, self.vertices, not self.directed)
-        return Prepared(square, self.owner) if self.owner else square
+        return Derived(square, self.owner) if self.owner else square
 
     def adjacency(self, dup: str, weight: str | None) -> Plan:
-        if self.adjacency_rows:
-            return self.adjacency_rows(weight, dup)
-        return self._prepared(algebra.combine(self.rows(weight, dup), dup))
+        return self._derived(algebra.combine(self.rows(weight, dup), dup))
 
     def links(self) -> Plan:
         """A 1 for each edge, parallel ones too."""
-        return self._prepared(self._ones())
+        return self._derived(self.ones())
 
     def simple(self) -> Plan:
         """A 1 for each pair of different vertices that an edge joins."""
-        return self._prepared(algebra.combine(algebra.off_diagonal(self._ones()), "any"))
+        return self._derived(algebra.combine(algebra.off_diagonal(self.ones()), "any"))
 
     def weights(self, weight: str | None, dup: str, combined: bool = True, negative: bool = True) -> Plan:
         """Integer or real weights. Unless `combined`, parallel edges may remain for the caller to fold by `dup`."""
@@ -90,7 +89,7 @@ class Graph:
             rows = Check(rows, bad, DataError, f"{message}; it must be finite, and not negative")
         elif rows.shape.value == types.REAL:
             rows = Check(rows, algebra.keep(rows, lambda e: call("isnan", e.v)), DataError, message)
-        return self._prepared(algebra.combine(rows, dup) if combined else rows)
+        return self._derived(algebra.combine(rows, dup) if combined else rows)
 
     def among_vertices(self, keys: Keys | Plan, role: str) -> Plan:
         """The keys as a vector on the axis of vertices. Any other key is an error."""
@@ -108,7 +107,26 @@ class Graph:
         return algebra.union(values, algebra.apply(self.vertices, lambda e: default))
 
     def incidences(self) -> tuple[Plan, Plan]:
-        if self.incidence is None:
-            raise ProgrammingError(f"{self.label} is not a stored hypergraph or graph")
         tails, heads = self.incidence()
         return algebra.ones(tails), algebra.ones(heads)
+
+
+class _Undirected(GraphSource):
+    def __init__(self, graph: GraphSource) -> None:
+        self._graph = graph
+        self.label, self.directed, self.vertices, self.owner = graph.label, False, graph.vertices, graph.owner
+
+    def rows(self, weight: str | None, dup: str) -> Plan:
+        return Mirror(self._graph.rows(weight, dup))
+
+    def ones(self) -> Plan:
+        return Mirror(self._graph.ones())
+
+    def edge_table(self, weight: str | None) -> Table | None:
+        return self._graph.edge_table(weight)
+
+    def incidence(self) -> tuple[Plan, Plan]:
+        return self._graph.incidence()
+
+    def search(self, kind: str, direction: str, source: Keys, weight: str | bool | None = False) -> Search | None:
+        return self._graph.search(kind, "both", source, weight)

@@ -200,6 +200,8 @@ class Query(Table):
     bare: bool = False
     # Tells apart two queries that read alike but may give different rows.
     nonce: int = 0
+    # Whether it is a CTE, which gives the same rows to all that read it in one statement.
+    once: bool = False
 
 
 @node
@@ -500,7 +502,7 @@ class Square(Plan):
 
 
 @node
-class Prepared(Plan):
+class Derived(Plan):
     """A form of one stored object that an engine may keep, as it keeps the object's index."""
 
     a: Plan
@@ -569,6 +571,16 @@ class Last(Plan):
         return start.unite(self.loop.steps[self.number].shape, start.value)
 
 
+class Kernel(NamedTuple):
+    """A faster way to an algorithm's answer."""
+
+    # Takes the engine's operations, the node's inputs as indexes, and its options.
+    run: Callable[..., Any]
+    # The module in kernels/cpu/algorithms that it compiles.
+    module: str
+    engines: tuple[str, ...] = ("numba",)
+
+
 @node
 class Fused(Plan):
     """An algorithm that an engine may have a kernel for. Elsewhere it runs as `definition(*inputs, **options)`."""
@@ -578,6 +590,10 @@ class Fused(Plan):
     declared: Shape
     definition: Callable[..., Plan] | None = None
     options: tuple[tuple[str, Any], ...] = ()
+    kernel: Kernel | None = None
+
+    def runs_on(self, engine: str) -> bool:
+        return self.kernel is not None and engine in self.kernel.engines
 
     @cached_property
     def shape(self) -> Shape:

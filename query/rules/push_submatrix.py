@@ -28,7 +28,7 @@ def push_submatrix(node: Plan, context: Context) -> Plan:
             pushed = a.changed(a=chosen(a.a))
         case nodes.Reduce(whole=False) if not columns:
             pushed = a.changed(a=chosen(a.a))
-        case nodes.Prepared(nodes.Square(nodes.Combine() as combined)) | nodes.Square(nodes.Combine() as combined):
+        case nodes.Derived(nodes.Square(nodes.Combine() as combined)) | nodes.Square(nodes.Combine() as combined):
             pushed = combined.changed(a=chosen(combined.a))
         case nodes.Fused("bfs" | "sssp", (graph, starts, *rest)) if not columns:
             pushed = a.changed(inputs=(graph, chosen(starts), *rest))

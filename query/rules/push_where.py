@@ -1,47 +1,51 @@
-"""Narrows a call by the conditions of the query around it, which still applies them itself."""
+from dataclasses import replace
+from typing import cast
 
-from dataclasses import dataclass
-from typing import Any, cast
-
-from gbstore.algebra import types
-from gbstore.query.bind.key_lists import key_vector
-from gbstore.query.plan.nodes import Fused, LateKey, Output, Plan, Restrict, Transpose, rewrite, walk
+from gbstore.query.plan.key_vectors import key_vector
+from gbstore.query.plan.nodes import Fused, Output, Plan, Restrict, Table, Transpose, rewrite, walk
+from gbstore.query.plan.relations import Condition, Search, Searchable, Where
+from gbstore.query.rules.context import Context
 from gbstore.query.rules.push_transpose import transposed
 
 
-@dataclass(frozen=True)
-class Condition:
-    """`column IN values`, or `column <= values[0]`."""
-
-    column: str
-    values: tuple[Any, ...]
-    at_most: bool = False
-    # The parameter that gave the one value, if one did.
-    late: LateKey | None = None
-
-
-def push_where(output: Output, conditions: list[Condition]) -> tuple[Output, list[Condition]]:
-    """Also gives the conditions that the narrowed call does not already meet in full."""
+def push_where(node: Table, context: Context) -> Table:
+    """A condition on a call's keys chooses a submatrix, and one on a search's level or vertex ends it early."""
+    if not isinstance(node, Where):
+        return node
+    searchable = node.table if isinstance(node.table, Searchable) else None
+    given = output = searchable.table if searchable else node.table
+    if not isinstance(output, Output):
+        return node
     left = []
-    for condition in conditions:
+    for condition in node.conditions:
         narrowed = _choose_keys(output, condition) or _limit_search(output, condition)
         output = narrowed or output
         if narrowed is None or not (condition.column in output.keys or condition.at_most):
             left.append(condition)
-    return output, left
+    if output is given:
+        return node
+    table: Table = output
+    if searchable:
+        met = tuple(condition for condition in node.conditions if condition not in left)
+        table = Searchable(output, _bounded(searchable.search, node.conditions), searchable.conditions + met)
+    return node.changed(table=table, conditions=tuple(left)) if left else table
+
+
+def _bounded(search: Search, conditions: tuple[Condition, ...]) -> Search:
+    for condition in conditions:
+        if condition.column == "level" and min(condition.values) >= 0:
+            limits = max(condition.values), search.max_hops
+            search = replace(search, max_hops=min(limit for limit in limits if limit is not None))
+        elif condition.column == "vertex" and len(condition.values) == 1 and not condition.at_most:
+            search = search if search.parents else replace(search, target=condition.values[0])
+    return search
 
 
 def _choose_keys(output: Output, condition: Condition) -> Output | None:
     if condition.at_most or condition.column not in output.keys:
         return None
     position = output.keys.index(condition.column)
-    key_type = output.columns[position].type
-    if not all(type(value) is {types.INTEGER: int, types.TEXT: str}.get(key_type) for value in condition.values):
-        return None
-    if key_type == types.INTEGER and any(abs(value) >= 2**63 for value in condition.values):
-        return None
-    values = [condition.late] if condition.late else list(condition.values)
-    keys, first = key_vector(values, key_type, condition.column), output.values[0]
+    keys, first = key_vector(condition.values, output.columns[position].type, condition.column), output.values[0]
     chosen = Restrict(transposed(first), keys).T if position else Restrict(first, keys)
     return output.changed(values=(chosen, *output.values[1:]))
 

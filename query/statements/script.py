@@ -1,186 +1,155 @@
 """Runs a script, a statement at a time. Whatever is not gbstore's goes to DuckDB as it was typed."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
-from gbstore.errors import Error, NotSupportedError, ProgrammingError
-from gbstore.query.bind.ctes import parse_with
-from gbstore.query.bind.direct import direct_query
-from gbstore.query.bind.error_locations import relocated, with_hint
-from gbstore.query.bind.holes import may_hold_calls
-from gbstore.query.bind.translator import Translator
-from gbstore.query.execute.answer import NOTHING, Answer, ask
-from gbstore.query.execute.executor import Executor
-from gbstore.query.execute.plan_cache import direct_request
-from gbstore.query.execute.runner import Runner
-from gbstore.query.plan.nodes import Query, Table
-from gbstore.query.statements import definitions, exports, guards, settings
-from gbstore.query.statements.writes import Write, find_target
+from gbstore.errors import NotSupportedError
+from gbstore.query.bind.binder import Binder
+from gbstore.query.bind.signatures import CALLS
+from gbstore.query.bind.sql import SqlBinder
+from gbstore.query.bind.tables import SYSTEM_DATABASES
+from gbstore.query.execute.answer import NOTHING, Answer
+from gbstore.query.execute.planner import Planner
+from gbstore.query.execute.prepared import Action, PreparedStatements
+from gbstore.query.statements import backups, definitions, exports, guards, passing, settings
+from gbstore.query.statements.batches import insert_batch
+from gbstore.query.statements.writes import bind_write
+from gbstore.query.syntax import statements as syntax
+from gbstore.query.syntax.statements import Statement, parse_statement, verb_of
 from gbstore.query.syntax.tokens import Script, Span
-from gbstore.storage.database.sql import quote
+from gbstore.query.syntax.tree import Vocabulary
+from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, VERTICES
+from gbstore.storage.database.sql import fold
+from gbstore.storage.session import Session
 
-_QUERIES = ("select", "from", "values", "table", "(", "pivot", "unpivot", "describe", "summarize")
-_READS = (*_QUERIES, "show", "explain")
-_CONTROLS = ("set", "reset", "begin", "start", "commit", "rollback", "use", "pragma")
-_DATA_WRITES = ("insert", "update", "delete", "merge", "truncate", "copy")
-# DuckDB binds these later, without gbstore.
-_STORED_SQL = ("view", "macro", "function", "trigger")
-_MODIFIERS = ("or", "replace", "temp", "temporary", "recursive")
-# Programs repeat their short statements, which run in little more time than cutting them up takes.
-_SHORT = 2000
+# Programs repeat their short statements, which run in less time than parsing them takes.
+_SHORT = 4000
+_MEMBERS = frozenset([ADJACENCY, E_IN, E_OUT, EDGES, VERTICES])
 
 
-@dataclass
-class _Statement:
-    """What the text alone tells, worked out when the statement first runs."""
+class Unparsed:
+    """A statement of a script. It is parsed when its turn comes, so that those before a faulty one still run."""
 
-    span: Span
-    database: str
+    def __init__(self, span: Span, vocabulary: Vocabulary, is_kept: bool) -> None:
+        self.span, self._vocabulary = span, vocabulary
+        self.key = self if is_kept else None
 
     @cached_property
-    def verb(self) -> str:
-        self.span.match_brackets()
-        return _verb(self.span)
-
-    @cached_property
-    def has_calls(self) -> bool:
-        return may_hold_calls(self.span, self.database)
+    def tree(self) -> Statement:
+        return parse_statement(self.span, self._vocabulary)
 
 
-def _cut_up(text: str, database: str) -> tuple[Script, list[_Statement]]:
+def _cut_up(text: str, vocabulary: Vocabulary) -> tuple[Script, list[Unparsed]]:
     script = Script(text)
-    return script, [_Statement(span, database) for span in script.statements()]
+    return script, [Unparsed(span, vocabulary, len(text) < _SHORT) for span in script.statements()]
 
 
 _cut_up_once = lru_cache(maxsize=256)(_cut_up)
 
 
-def statements_of(runner: Runner, text: str, parameters: Any) -> list[Callable[[], Answer]]:
-    """Each statement of a script, ready to run."""
-    script, statements = (_cut_up_once if len(text) < _SHORT else _cut_up)(text, runner.session.database)
-    values = script.bind_parameters(parameters)
-    return [partial(_run_with, runner, statement, values) for statement in statements]
+class Interpreter:
+    """One connection's."""
 
+    def __init__(self, session: Session) -> None:
+        self.duck, self.transactions = session.duck, session.transactions
+        self.planner = Planner(session.catalog)
+        self.prepared = PreparedStatements(self.planner, session.registry)
+        databases = frozenset([fold(self.duck.database), *SYSTEM_DATABASES])
+        self._vocabulary = Vocabulary(frozenset(CALLS), _MEMBERS, databases)
 
-def _run_with(runner: Runner, statement: _Statement, parameters: dict[str, Any]) -> Answer:
-    runner.session.parameters = parameters
-    try:
-        return _run(runner, statement)
-    except BaseException:
-        if _verb(statement.span) not in (*_READS, *_CONTROLS):
-            runner.session.abort()
-        raise
-    finally:
-        runner.session.parameters = {}
+    def cut_up(self, text: str) -> tuple[Script, list[Unparsed]]:
+        return (_cut_up_once if len(text) < _SHORT else _cut_up)(text, self._vocabulary)
 
+    def parse(self, statement: Unparsed) -> Statement:
+        try:
+            return statement.tree
+        except BaseException:
+            self._fail(Statement(statement.span, verb_of(statement.span)))
+            raise
 
-def _verb(span: Span) -> str:
-    return span.key(parse_with(span, ())[1]) if span.key() == "with" else span.key()
+    def _fail(self, statement: Statement) -> None:
+        if not (statement.only_reads or statement.is_control):
+            self.transactions.abort()
 
+    def run_briefly(self, statement: Unparsed, parameters: dict[str, Any]) -> Answer | None:
+        self.duck.parameters = parameters
+        return self.prepared.run_briefly(statement)
 
-def _run(runner: Runner, statement: _Statement) -> Answer:
-    session, span, verb = runner.session, statement.span, statement.verb
-    if verb in _QUERIES:
-        if not statement.has_calls:
-            return _pass_on(runner, span, verb, span.sql)
-        return runner.statement(lambda: _with_calls(Translator(runner), span, verb), writes=False)
-    if verb in ("begin", "start"):
-        session.begin(span.sql)
-    elif verb in ("commit", "end", "rollback", "abort") and span.key(1) in ("", "transaction", "work"):
-        session.commit() if verb in ("commit", "end") else session.rollback()
-    elif settings.is_setting(span):
-        return settings.change_setting(runner, span)
-    elif definitions.is_definition(span):
-        return runner.statement(lambda: definitions.define(Translator(runner), span), writes=True)
-    elif definitions.is_show(span):
-        return runner.statement(lambda: definitions.show_objects(Translator(runner), span), writes=False)
-    else:
-        return _run_sql(runner, statement)
-    return NOTHING
+    def run(self, unparsed: Unparsed, parameters: dict[str, Any]) -> Answer:
+        statement, self.duck.parameters = self.parse(unparsed), parameters
+        try:
+            return self._run(statement, unparsed.key)
+        except BaseException:
+            self._fail(statement)
+            raise
+        finally:
+            self.duck.parameters = {}
 
+    def run_many(self, statements: Sequence[Unparsed], batch: Sequence[dict[str, Any]]) -> int:
+        """Runs the script for each set of parameters, in the caller's transaction, and gives the rows changed."""
+        only = self.parse(statements[0]) if len(statements) == 1 and len(batch) > 1 else None
+        if isinstance(only, syntax.Write):
+            at_once = self.prepared.run(None, lambda binder: partial(insert_batch, binder.names, only, batch), True)
+            if at_once.changed is not None:
+                return at_once.changed
+        total = 0
+        for parameters in batch if statements else ():
+            last = [self.run(statement, parameters) for statement in statements][-1]
+            total += last.arrow.num_rows if last.changed is None else last.changed
+        return total
 
-def _run_sql(runner: Runner, statement: _Statement) -> Answer:
-    span, verb = statement.span, statement.verb
-    explained = _explained(span)[0] if verb == "explain" else span
-    target, changed = find_target(explained), guards.changed_object(explained)
-    if not (target or changed or exports.is_export(span) or statement.has_calls):
-        return _pass_on(runner, span, verb, span.sql)
+    def _run(self, statement: Statement, key: Unparsed | None) -> Answer:
+        transactions = self.transactions
+        if isinstance(statement, syntax.Transaction):
+            if statement.verb == "begin":
+                transactions.begin(statement.span.sql)
+            else:
+                transactions.commit() if statement.verb == "commit" else transactions.rollback()
+            return NOTHING
+        if isinstance(statement, syntax.Setting):
+            return settings.change_setting(self.planner, statement)
+        inner = statement.statement if isinstance(statement, syntax.Explain) else statement
+        try:
+            if isinstance(inner, syntax.Passed) and not inner.sql.parts:
+                return passing.pass_on(self.planner.catalog, statement, statement.span.sql)
+            writes = not (statement.only_reads or isinstance(inner, syntax.Passed | syntax.Export))
+            return self.prepared.run(
+                key, lambda binder: self._bind(binder, statement), writes and not self.duck.read_only
+            )
+        finally:
+            if inner.may_change_names:
+                self.duck.names_changed()
+            if not (statement.only_reads or isinstance(inner, syntax.Write)):
+                transactions.note_commit()
 
-    def work() -> Answer:
-        translator = Translator(runner)
-        if target:
-            guards.refuse_internal(target.name, span)
-            stored, role = translator.binder.stored(target.name) or (None, None)
-            if stored and not (stored.is_graph and role is None and _is_table(translator, target.name)):
-                if explained is not span:
-                    raise NotSupportedError("EXPLAIN takes a query; it cannot show a write to a graph or matrix")
-                return Write(translator, span, target, stored, role).run()
-        answer = changed and guards.guard(translator.binder, explained, *changed)
-        answer = answer or (exports.export(translator, span) if exports.is_export(span) else None)
-        return answer or _with_calls(translator, span, verb)
+    def _bind(self, binder: Binder, statement: Statement) -> Action:
+        sql, planner = SqlBinder(binder), self.planner
+        found: Action | None = None
+        match statement:
+            case syntax.Explain():
+                return self._bind_explain(sql, statement)
+            case syntax.Create() | syntax.Drop() | syntax.Show():
+                binder.names.bound_once_only()
+                return partial(definitions.run, planner, sql, statement)
+            case syntax.Write():
+                found = bind_write(planner, sql, statement)
+            case syntax.Alter():
+                found = guards.bind_alter(binder.names, statement)
+            case syntax.Export():
+                found = exports.bind_export(planner, sql, statement)
+            case syntax.Import():
+                found = backups.bind_import(sql, statement)
+        passed: Any = getattr(statement, "passed", statement)
+        return found or passing.bind_passed(planner, sql, passed)
 
-    return runner.statement(work, writes=bool(target or changed) and not runner.session.read_only)
-
-
-def _is_table(translator: Translator, name: list[str]) -> bool:
-    """A graph may be named like an ordinary table."""
-    try:
-        return bool(translator.session.describe("FROM " + ".".join(map(quote, name))))
-    except ProgrammingError:
-        return False
-
-
-def _explained(span: Span) -> tuple[Span, bool]:
-    rest = span.cut(1)
-    if rest.key() == "(" and not rest.is_query:
-        return rest.cut(rest.past(0)), any(token.key in ("analyze", "analyse") for token in rest.inside())
-    analyze = rest.key() in ("analyze", "analyse")
-    return rest.cut(analyze), analyze
-
-
-def _with_calls(translator: Translator, span: Span, verb: str) -> Answer:
-    runner = translator.runner
-    statement, analyze = _explained(span) if verb == "explain" else (span, False)
-    if verb == "explain" and (request := direct_query(translator, statement)):
-        return runner.explain_query(request.table, analyze)
-    if verb != "explain" and (request := direct_request(translator, statement)):
-        return runner.serve(request)
-    translator.stored_as = _stored_as(statement)
-    parts = translator.parts(statement)
-    if all(isinstance(part, str) for part in parts):
-        return _pass_on(
-            runner,
-            span,
-            verb,
-            span.cut(0, len(span) - len(statement)).sql + " " * (verb == "explain") + "".join(map(str, parts)),
-        )
-
-    def run(executor: Executor, tables: list[Table]) -> Answer:
-        return _pass_on(runner, statement, _verb(statement), executor.sql(executor.rows(tables[0])))
-
-    if verb == "explain":
-        if _verb(statement) in _READS:
-            translator.described(parts, statement)
-        return runner.explain(Query(parts, ()), run if analyze else None)
-    return runner.run([Query(parts, ())], run)
-
-
-def _stored_as(span: Span) -> str | None:
-    if span.key() != "create":
-        return "prepared statement" if span.key() == "prepare" else None
-    kind = next((token.key for token in span.cut(1, 6) if token.key not in _MODIFIERS), None)
-    temporary = any(token.key in ("temp", "temporary") for token in span.cut(1, span.find(kind or "")))
-    return f"{'temporary ' * temporary}{kind}" if kind in _STORED_SQL else None
-
-
-def _pass_on(runner: Runner, span: Span, verb: str, sql: str) -> Answer:
-    try:
-        return ask(runner.session, sql, is_query=verb in _READS or span.find("returning") < len(span))
-    except Error as error:
-        as_typed = sql == span.script.source.strip().rstrip(";") and "\n\nLINE " in str(error)
-        raise with_hint(runner.session, error if as_typed else relocated(error, span)) from None
-    finally:
-        if verb not in (*_READS, *_DATA_WRITES):
-            runner.session.names_changed()
+    def _bind_explain(self, sql: SqlBinder, explain: syntax.Explain) -> Action:
+        inner = explain.statement
+        passed = getattr(inner, "passed", inner)
+        writes_ours = isinstance(inner, syntax.Write) and bind_write(self.planner, sql, inner)
+        if writes_ours or (isinstance(inner, syntax.Alter) and guards.bind_alter(sql.names, inner)):
+            raise NotSupportedError("EXPLAIN takes a query; it cannot show a write to a graph or matrix")
+        sql.names.bound_once_only()
+        if not isinstance(passed, syntax.Passed):
+            return partial(passing.pass_on, self.planner.catalog, explain, explain.span.sql)
+        return passing.bind_explain(self.planner, sql, explain, passed)

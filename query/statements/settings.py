@@ -3,52 +3,39 @@
 from typing import Any
 
 from gbstore.errors import ProgrammingError, show, suggestion
-from gbstore.query.bind.constants import NOT_LITERAL, literal
+from gbstore.query.bind.constants import plain_value
 from gbstore.query.engines.base import CUPY, ENGINES
 from gbstore.query.execute.answer import NOTHING, Answer
-from gbstore.query.execute.runner import AUTO, Runner, Settings
-from gbstore.query.syntax.tokens import Span
-from gbstore.storage.database.session import parse_size
+from gbstore.query.execute.planner import AUTO, Planner, Settings
+from gbstore.query.syntax.statements import Setting
+from gbstore.storage.database.environment import parse_size
+from gbstore.storage.index.cache import IndexCache
 
-SETTINGS = {"engine": str, "graph_optimizer": bool, "index_memory": str, "spark_master": str, "spark_staging": str}
-
-
-def _setting(span: Span) -> Span:
-    return span.cut(2 if span.key(1) in ("session", "local", "global") else 1)
+_TRUTHS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 
 
-def is_setting(span: Span) -> bool:
-    return span.key() in ("set", "reset") and _setting(span).at(0).text.lower() in SETTINGS
-
-
-def change_setting(runner: Runner, span: Span) -> Answer:
-    rest = _setting(span)
-    name, value = rest.at(0).text.lower(), None
-    if span.key() == "set" and rest.key(2) != "default":
-        value = _value(runner, name, rest)
+def change_setting(planner: Planner, setting: Setting) -> Answer:
+    duck, name = planner.duck, setting.name
+    value: Any = setting.value and _checked(name, plain_value(setting.value, duck.parameters.__getitem__))
     if name == "index_memory":
-        runner.session.shared.indexes.limit = None if value is None else parse_size(value)
-        runner.session.shared.indexes.trim(runner.session.environment.memory_limit)
+        indexes = duck.shared.part(IndexCache)
+        indexes.limit = None if value is None else parse_size(value)
+        indexes.trim(duck.environment.memory_limit)
         return NOTHING
-    if name == "engine" and value is not None:
-        value, known = value.lower(), (AUTO, *ENGINES)
+    if name == "engine" and setting.value:
+        value, known = str(value).lower(), (AUTO, *ENGINES)
         if value not in known:
-            raise rest.error(f"unknown engine {value!r}{suggestion(value, known) or '; use ' + ', '.join(known)}", 2)
+            hint = suggestion(value, known) or "; use " + ", ".join(known)
+            raise setting.value.span.error(f"unknown engine {value!r}{hint}")
         if value == CUPY:
-            runner.start_engine(CUPY)
-    setattr(runner.settings, name, getattr(Settings(), name) if value is None else value)
+            planner.start_engine(CUPY)
+    planner.settings = planner.settings._replace(**{name: getattr(Settings(), name) if value is None else value})
     return NOTHING
 
 
-def _value(runner: Runner, name: str, span: Span) -> Any:
-    if span.key(1) not in ("=", "to") or len(span) != 3:
-        raise span.error(f"syntax error: expected SET {name} = value", 1)
-    value = literal(span.cut(2), runner.session.parameters)
-    value = span.at(2).text if value is NOT_LITERAL else value
-    if SETTINGS[name] is bool and isinstance(value, str | int):
-        value = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}.get(
-            str(value).lower(), value
-        )
-    if not isinstance(value, SETTINGS[name]):
+def _checked(name: str, value: Any) -> Any:
+    kind = bool if name == "graph_optimizer" else str
+    found = _TRUTHS.get(str(value).lower()) if kind is bool else value
+    if not isinstance(found, kind):
         raise ProgrammingError(f"{name} cannot be {show(value)}")
-    return value
+    return found

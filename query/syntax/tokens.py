@@ -81,6 +81,8 @@ def _tokenize(source: str) -> Iterator[Token]:
     plain, offset, unnamed = len(encoded) == len(source), cuts[0][0], 0
     offset = offset if plain else len(encoded[:offset].decode())
     previous: Token | None = None
+    # The parameters of a PREPARE are its own, and get no value from this script.
+    preparing = False
     for (start, type), (stop, _) in zip(cuts, cuts[1:], strict=False):
         piece = source[start:stop] if plain else encoded[start:stop].decode()
         begin, offset = offset, offset + len(piece)
@@ -93,23 +95,15 @@ def _tokenize(source: str) -> Iterator[Token]:
             token = Token(QUOTED, begin, end, "", text[1:-1].replace('""', '"'))
         else:
             token = Token(kind, begin, end, text.lower() if kind in (WORD, SYMBOL) else "", text)
+        if previous is None or previous.key == ";":
+            preparing = token.key == "prepare"
         touching = previous is not None and previous.end == begin
-        if (
-            previous
-            and touching
-            and previous.key == "$"
-            and kind in (WORD, NUMBER)
-            or previous
-            and touching
-            and previous.kind == PARAMETER
-            and kind == NUMBER
-            and source[previous.start] == "?"
-        ):
+        if previous and touching and not preparing and _continues_parameter(source, previous, kind):
             token, previous = Token(PARAMETER, previous.start, end, "", text), None
         elif previous and touching and previous.key and token.key and previous.key + token.key in _PAIRS:
             pair = previous.key + token.key
             token, previous = Token(SYMBOL, previous.start, end, pair, pair), None
-        elif token.key == "?":
+        elif token.key == "?" and not preparing:
             unnamed += 1
             token = Token(PARAMETER, begin, end, "", str(unnamed))
         if previous:
@@ -117,6 +111,12 @@ def _tokenize(source: str) -> Iterator[Token]:
         previous = token
     if previous:
         yield previous
+
+
+def _continues_parameter(source: str, previous: Token, kind: int) -> bool:
+    if previous.key == "$":
+        return kind in (WORD, NUMBER)
+    return previous.kind == PARAMETER and kind == NUMBER and source[previous.start] == "?"
 
 
 _END = Token(SYMBOL, 0, 0, "", "")

@@ -15,7 +15,7 @@ from gbstore.storage.catalog.objects import (
     VERTICES,
     StoredObject,
 )
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column, as_key, as_value, find, required
 
 
@@ -59,7 +59,7 @@ class Triples:
     def pattern(self) -> "Triples":
         return replace(self, v=None)
 
-    def select(self, session: Session, checked: bool = True) -> str:
+    def select(self, duck: Duck, checked: bool = True) -> str:
         """The table's rows, before any mirroring. If `checked`, a NULL value raises."""
         i, j = (self._key(column) if column else "CAST(0 AS BIGINT)" for column in (self.i, self.j))
         v = "CAST(1 AS BIGINT)"
@@ -70,7 +70,7 @@ class Triples:
                 place = "({}, {})" if self.j else "{}"
                 message = f"{self.owner.label(self.role)}: the {self.v.name} at {place} is NULL"
                 v = required(v, message, *(column.sql for column in (self.i, self.j) if column))
-        return f"SELECT {i} AS i, {j} AS j, {v} AS v FROM {self.owner.sql(session, self.role)} AS stored"
+        return f"SELECT {i} AS i, {j} AS j, {v} AS v FROM {self.owner.sql(duck, self.role)} AS stored"
 
     def _key(self, column: Column) -> str:
         value = f"stored.{column.sql}"
@@ -78,13 +78,13 @@ class Triples:
             return value
         return required(as_key(value, types.key_type(column.type)), f"{self.label}: a key in {column.name} is NULL")
 
-    def holds_null(self, session: Session) -> bool:
+    def holds_null(self, duck: Duck) -> bool:
         """DuckDB's statistics answer this without a scan."""
-        table = self.owner.sql(session, self.role)
-        return bool(self.v and session.run(f"SELECT 1 FROM {table} WHERE {self.v.sql} IS NULL LIMIT 1"))
+        table = self.owner.sql(duck, self.role)
+        return bool(self.v and duck.run(f"SELECT 1 FROM {table} WHERE {self.v.sql} IS NULL LIMIT 1"))
 
-    def sql(self, session: Session) -> str:
-        return mirror(self.select(session)) if self.mirrored else self.select(session)
+    def sql(self, duck: Duck) -> str:
+        return mirror(self.select(duck)) if self.mirrored else self.select(duck)
 
 
 def mirror(rows: str) -> str:
@@ -92,23 +92,23 @@ def mirror(rows: str) -> str:
     return f"{rows} UNION ALL SELECT j, i, v FROM ({rows}) WHERE i <> j"
 
 
-def triples_of(session: Session, stored: StoredObject, part: str, weight: str | None = None) -> Triples:
+def triples_of(duck: Duck, stored: StoredObject, part: str, weight: str | None = None) -> Triples:
     def column(role: str, name: str) -> Column:
-        return stored.column(session, role, name)
+        return stored.column(duck, role, name)
 
     if stored.kind != GRAPH:
         j = column(part, "j") if stored.kind != "vector" else None
         return Triples(stored, part, part, column(part, "i"), j, column(part, "v"))
     edge, src, dst, v = (column(EDGES, name) for name in ("edge", "src", "dst", "weight"))
     if weight is not None:
-        v = edge_property(session, stored, weight)
+        v = edge_property(duck, stored, weight)
     if part == ADJACENCY:
         return Triples(stored, part, EDGES, src, dst, v, mirrored=not stored.directed)
     return Triples(stored, part, EDGES, edge, *((src, None) if part == E_OUT else (dst, v)))
 
 
-def edge_property(session: Session, stored: StoredObject, name: str) -> Column:
-    columns = session.describe(f"FROM {stored.sql(session, EDGES)}")
+def edge_property(duck: Duck, stored: StoredObject, name: str) -> Column:
+    columns = duck.describe(f"FROM {stored.sql(duck, EDGES)}")
     found = find(columns, name)
     if found is None:
         hint = suggestion(name, (column.name for column in columns))
@@ -123,13 +123,13 @@ def indexed_parts(stored: StoredObject) -> tuple[str, ...]:
     return (ADJACENCY,) if stored.kind == GRAPH else () if stored.external else (ENTRIES,)
 
 
-def keys_sql(session: Session, stored: StoredObject, role: str = VERTICES) -> str:
+def keys_sql(duck: Duck, stored: StoredObject, role: str = VERTICES) -> str:
     """All of a graph's vertices or edges, with those that a write by plain DuckDB only referred to."""
-    own = f"SELECT {stored.table(role).keys[0]} AS key FROM {stored.sql(session, role)}"
+    own = f"SELECT {stored.table(role).keys[0]} AS key FROM {stored.sql(duck, role)}"
     if stored.verified:
         return own
     referred = [
-        f"SELECT {column} FROM {stored.sql(session, table.role)}"
+        f"SELECT {column} FROM {stored.sql(duck, table.role)}"
         for table in stored.tables
         for column, target in table.references
         if target == role

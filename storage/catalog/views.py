@@ -13,66 +13,71 @@ from gbstore.algebra.operators import monoid
 from gbstore.algebra.render import aggregate_sql, to_sql
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, GRAPH, StoredObject
 from gbstore.storage.catalog.triples import mirror
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import fail, text_literal
 
 
-def create_views(session: Session, stored: StoredObject) -> None:
+def create_views(duck: Duck, stored: StoredObject) -> None:
     for role in stored.views if stored.is_graph else ():
-        options = "WITH (DEFER_BINDING) " * is_shadowed(session, stored)
-        query = _query(session, stored, role, portable=True)
-        session.run(f"CREATE OR REPLACE VIEW {stored.sql(session, role)} {options}AS {query}")
+        options = "WITH (DEFER_BINDING) " * is_shadowed(duck, stored)
+        query = _query(duck, stored, role, portable=True)
+        duck.run(f"CREATE OR REPLACE VIEW {stored.sql(duck, role)} {options}AS {query}")
 
 
-def is_shadowed(session: Session, stored: StoredObject) -> bool:
+def is_shadowed(duck: Duck, stored: StoredObject) -> bool:
     read = [EDGES] if stored.kind == GRAPH else [E_OUT, E_IN]
-    return stored.is_graph and not session.environment.temporary.isdisjoint(read)
+    return stored.is_graph and not duck.environment.temporary.isdisjoint(read)
 
 
-def view_sql(session: Session, stored: StoredObject, role: str) -> str:
+def view_is_sound(duck: Duck, stored: StoredObject) -> bool:
+    """A view has its tables' types written into it, so after a change by plain DuckDB it may round their values."""
+    return not stored.is_graph or (stored.verified and not is_shadowed(duck, stored))
+
+
+def view_sql(duck: Duck, stored: StoredObject, role: str) -> str:
     """The name of a table or view, or the query in brackets of a view that cannot be read."""
-    if role in stored.views and is_shadowed(session, stored):
-        return f"({_query(session, stored, role, portable=False)})"
-    return stored.sql(session, role)
+    if role in stored.views and not view_is_sound(duck, stored):
+        return f"({_query(duck, stored, role, portable=False)})"
+    return stored.sql(duck, role)
 
 
-def exported_adjacency(session: Session, stored: StoredObject) -> str:
+def exported_adjacency(duck: Duck, stored: StoredObject) -> str:
     """A sum over a NULL weight is NULL here, where in the view it is an error."""
-    return _adjacency(session, stored, portable=False, missing="NULL")
+    return _adjacency(duck, stored, portable=False, missing="NULL")
 
 
-def _rows(session: Session, stored: StoredObject, role: str, portable: bool) -> str:
+def _rows(duck: Duck, stored: StoredObject, role: str, portable: bool) -> str:
     # As it stores a view, DuckDB drops the database's name from these columns.
-    table = stored.sql(session, role)
+    table = stored.sql(duck, role)
     columns = ", ".join(f"{table}.{column}" for column in stored.table(role).core)
     return f"(SELECT {columns} FROM {role if portable else table})"
 
 
-def _query(session: Session, stored: StoredObject, role: str, portable: bool) -> str:
+def _query(duck: Duck, stored: StoredObject, role: str, portable: bool) -> str:
     if role == ADJACENCY:
         missing = fail(f"{stored.label(ADJACENCY)}: a weight at ({{}}, {{}}) is NULL", "i", "j")
-        return _adjacency(session, stored, portable, missing)
+        return _adjacency(duck, stored, portable, missing)
     if stored.kind == GRAPH:
         fields = "src AS j, CAST(1 AS BIGINT) AS v" if role == E_OUT else "dst AS j, weight AS v"
-        return f"SELECT edge AS i, {fields} FROM {_rows(session, stored, EDGES, portable)}"
+        return f"SELECT edge AS i, {fields} FROM {_rows(duck, stored, EDGES, portable)}"
     # The type is text from the file, so DuckDB's type parser reads it before it enters a statement.
-    type = session.guard(partial(session.connection.sqltype, stored.options["part_types"][role]))
+    type = duck.guard(partial(duck.connection.sqltype, stored.options["part_types"][role]))
     name, side = stored.parts[role], E_OUT if role == next(iter(stored.parts)) else E_IN
     mine = f"starts_with(j, {text_literal(name + ':')})"
     key = f"CASE WHEN {mine} THEN CAST(j[{len(name) + 2}:] AS {type}) END"
-    return f"SELECT i, {key} AS j, v FROM {_rows(session, stored, side, portable)} WHERE {mine}"
+    return f"SELECT i, {key} AS j, v FROM {_rows(duck, stored, side, portable)} WHERE {mine}"
 
 
-def _adjacency(session: Session, stored: StoredObject, portable: bool, missing: str) -> str:
+def _adjacency(duck: Duck, stored: StoredObject, portable: bool, missing: str) -> str:
     """E_outᵀ +.× E_in"""
     holder = stored.tables[-1]
-    type = types.value_type(session.describe(f"SELECT {holder.value} FROM {stored.sql(session, holder.role)}")[0].type)
+    type = types.value_type(duck.describe(f"SELECT {holder.value} FROM {stored.sql(duck, holder.role)}")[0].type)
     if stored.kind == GRAPH:
-        terms = f"SELECT src AS i, dst AS j, weight AS v FROM {_rows(session, stored, EDGES, portable)}"
+        terms = f"SELECT src AS i, dst AS j, weight AS v FROM {_rows(duck, stored, EDGES, portable)}"
         terms = terms if stored.directed else mirror(terms)
     else:
         term = Variable(type, "x") * Variable(type, "y")
-        tails, heads = (_rows(session, stored, role, portable) for role in (E_OUT, E_IN))
+        tails, heads = (_rows(duck, stored, role, portable) for role in (E_OUT, E_IN))
         product = to_sql(term, {"x": "tails.v", "y": "heads.v"})
         joined = f"{tails} tails JOIN {heads} heads ON tails.i = heads.i"
         terms = f"SELECT tails.j AS i, heads.j AS j, {product} AS v FROM {joined}"

@@ -23,7 +23,7 @@ _BAD_DATA = ("CSV Error", "Division by zero", "Malformed JSON", "magic bytes", "
 def translate(error: Exception) -> errors.Error:
     message = str(error)
     if isinstance(error, duckdb.InvalidInputException):
-        if message.startswith(f"Invalid Input Error: {ERROR_MARK}"):
+        if ERROR_MARK in message.partition("\n")[0]:
             return errors.DataError(message.partition(ERROR_MARK)[2].partition("\n\nLINE ")[0])
         if any(sign in message for sign in _BAD_DATA):
             return errors.DataError(message)
@@ -47,10 +47,12 @@ def translate(error: Exception) -> errors.Error:
 
 def translate_opening(error: Exception, path: str) -> errors.Error:
     message = str(error)
-    if "Could not set lock" in message:
+    if "Unique file handle conflict" in message:
+        cause = "this process already has it open, attached to another database or in another mode"
+    elif "Could not set lock" in message:
         cause = "another process has it open; a file takes one writer, or any number of readers"
     elif "different configuration" in message:
-        cause = "this process already has it open with another read_only setting"
+        cause = "this process already has it open with another read_only setting or config"
     elif "not a valid DuckDB database" in message:
         cause = "it is not a database"
     elif any(sign in message for sign in ("read enough bytes", "Corrupt", "checksum", "Serialization")):

@@ -1,35 +1,39 @@
-"""Opens a database file: checks it, migrates it, and catches up with what plain DuckDB did to it."""
+"""Opens and closes a database file."""
 
 import ctypes
 import os
 import threading
 import weakref
 from contextlib import suppress
+from typing import Any
 
 import duckdb
 
-from gbstore import migrations
 from gbstore.errors import Error, OperationalError
-from gbstore.storage.catalog import tables as objects
-from gbstore.storage.catalog.objects import read_catalog
+from gbstore.storage.database.duck import Duck, translated
 from gbstore.storage.database.duckdb_errors import translate_opening
-from gbstore.storage.database.session import SCHEMA, Session, Shared
-from gbstore.storage.write import repair
+from gbstore.storage.database.open_files import is_database, is_open_database
+from gbstore.storage.database.shared import Shared
+from gbstore.storage.database.sql import text_literal
+from gbstore.storage.database.watch import IN_MEMORY, Outsiders
 
-_lock = threading.Lock()
+OLD_STORAGE = (
+    "this file is in the storage format of DuckDB 1.x, which has no triggers; open it once with "
+    "gbstore.connect(path, upgrade=True) or gbstore --upgrade. DuckDB 1.x can no longer open it after that"
+)
+opening_lock = threading.RLock()
 _shared: weakref.WeakValueDictionary[str, Shared] = weakref.WeakValueDictionary()
-_sessions: weakref.WeakSet[Session] = weakref.WeakSet()
+_open: weakref.WeakSet[Duck] = weakref.WeakSet()
 _inherited: set[str] = set()
 
 
 def _disown_inherited() -> None:
     """Closing a parent's connection in the child would checkpoint its file and wait for threads that are gone."""
-    global _lock
-    _lock = threading.Lock()
-    for session in _sessions:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(session.connection))
-        _inherited.add(session.path or "")
-    _sessions.clear()
+    opening_lock._at_fork_reinit()  # type: ignore[attr-defined]
+    for duck in _open:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(duck.connection))
+        _inherited.add(duck.path or "")
+    _open.clear()
     _shared.clear()
 
 
@@ -37,70 +41,78 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_disown_inherited)
 
 
-def open_session(path: str | None, read_only: bool) -> Session:
-    real = None if path is None else os.path.realpath(os.path.expanduser(path))
-    if real in _inherited and not read_only:
+def location_of(path: str | None) -> str | None:
+    """None is a database in memory that nobody else can reach. One named `:memory:x` is shared, as in DuckDB."""
+    if path is None or path in ("", IN_MEMORY):
+        return None
+    return path if path.startswith(IN_MEMORY) else os.path.realpath(os.path.expanduser(path))
+
+
+def open_database(path: str | None, read_only: bool, config: dict[str, Any]) -> Duck:
+    """The caller holds `opening_lock`."""
+    location, label = location_of(path), path or "a database in memory"
+    if location in _inherited and not read_only:
         raise OperationalError(f"cannot open {path}: the parent process had it open when it forked")
-    # Closing any descriptor of a file drops this process's locks on it, so an open file is not read again.
-    if real and os.path.isfile(real) and real not in _shared:
-        _check_header(real, str(path))
-    with _lock:
+    if location and os.path.isfile(location) and location not in _shared:
+        _require_database(location, label)
+    shared = _shared.setdefault(location, Shared()) if location else Shared()
+    outsiders = shared.part(Outsiders)
+    with outsiders.lock:
+        # DuckDB refuses a second configuration for one file, so a connection with none takes the first one's.
+        config = config or (shared.config if shared.connections else {})
         try:
-            connection = duckdb.connect(real or ":memory:", read_only=read_only)
+            connection = duckdb.connect(location or IN_MEMORY, read_only=read_only, config=dict(config))
         except (duckdb.Error, UnicodeError) as error:
-            raise translate_opening(error, path or "a database in memory") from None
-        shared = _shared.setdefault(real, Shared()) if real else Shared()
-        try:
-            session = Session(connection, shared, real, read_only)
-            _prepare(session)
-        except Error as error:
-            _close_untouched(connection)
-            raise translate_opening(error, path or "a database in memory") from None
-        _sessions.add(session)
-    return session
+            raise translate_opening(error, label) from None
+        outsiders.note_own_connection()
+        shared.config = config
+        duck = Duck(connection, shared, location, read_only)
+        shared.connections.add(duck)
+    _open.add(duck)
+    return duck
 
 
-def close_session(session: Session) -> None:
-    _sessions.discard(session)
-    session.shared.sessions.discard(session)
-    session.shared = Shared()
-    session.guard(session.connection.close)
-
-
-def _check_header(real: str, path: str) -> None:
+def _require_database(location: str, label: str) -> None:
     """Given a CSV or Parquet file, DuckDB would open a database in memory, and every write would be lost."""
     try:
-        with open(real, "rb") as file:
-            header = file.read(12)
+        if not is_database(location):
+            raise OperationalError(f"cannot open {label}: it is not a database")
     except OSError as error:
-        raise OperationalError(f"cannot open {path}: {error.strerror}") from None
-    if header[8:] != b"DUCK":
-        raise OperationalError(f"cannot open {path}: it is not a database")
+        raise OperationalError(f"cannot open {label}: {error.strerror}") from None
+    # DuckDB knows a file by its path, so through a hard link it would open it a second time.
+    if os.stat(location).st_nlink > 1 and is_open_database(location) and not _is_open_as(location):
+        raise OperationalError(f"cannot open {label}: this process has it open under another name")
 
 
-def _close_untouched(connection: duckdb.DuckDBPyConnection) -> None:
-    with suppress(duckdb.Error):
-        connection.execute("PRAGMA disable_checkpoint_on_shutdown")
-    with suppress(duckdb.Error):
-        connection.close()
+def _is_open_as(location: str) -> bool:
+    return any(os.path.realpath(f"/dev/fd/{name}") == location for name in os.listdir("/dev/fd"))
 
 
-def _prepare(session: Session) -> None:
-    schema = session.qualified(SCHEMA)
-    version = migrations.version_of(session.run, schema)
-    if session.read_only:
-        if 0 < version < len(migrations.STEPS):
-            raise OperationalError(f"it has format version {version}; open it once for writing to upgrade it")
-        session.has_catalog = version > 0
-        return
-    if version < len(migrations.STEPS):
-        with session.atomic(writes=True):
-            migrations.migrate(session.run, schema)
-    for stored in read_catalog(session).objects.values():
-        if not stored.verified and not stored.external:
-            # An object that cannot be repaired can still be read, mended or dropped.
-            with suppress(Error), session.atomic(writes=True):
-                if objects.is_gone(session, stored):
-                    objects.drop(session, stored)
-                else:
-                    repair.repair(session, stored)
+def close_database(duck: Duck, untouched: bool = False) -> None:
+    with duck.shared.part(Outsiders).lock:
+        _open.discard(duck)
+        duck.shared.connections.discard(duck)
+        duck.shared = Shared()
+        if untouched:
+            with suppress(Error):
+                duck.look("PRAGMA disable_checkpoint_on_shutdown")
+        translated(duck.connection.close)
+
+
+def has_old_storage(duck: Duck) -> bool:
+    query = (
+        f"SELECT tags['storage_version'] FROM duckdb_databases() WHERE database_name = {text_literal(duck.database)}"
+    )
+    return str(duck.look(query)[0][0]).startswith(("v0.", "v1."))
+
+
+def upgrade_storage(location: str) -> None:
+    """Nobody may have the file open. DuckDB moves to the new format at the first checkpoint after a write."""
+    script = f"""
+        ATTACH {text_literal(location)} AS old (STORAGE_VERSION 'v2.0.0');
+        BEGIN; CREATE SCHEMA old._gbstore_upgrade; DROP SCHEMA old._gbstore_upgrade; COMMIT; CHECKPOINT old"""
+    try:
+        with duckdb.connect() as connection:
+            connection.execute(script)
+    except duckdb.Error as error:
+        raise translate_opening(error, location) from None

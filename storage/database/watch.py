@@ -1,46 +1,77 @@
-"""Tells, without asking DuckDB, that nothing has been committed since the catalog was read.
+"""Tells whether anything but gbstore may have changed the database, mostly without asking DuckDB.
 
-Beginning a transaction and reading the catalog take longer than a small query on an index does.
+Only one process can write to a file, so the outsiders are plain DuckDB connections in this one.
 """
 
 import os
+import threading
 import time
-from contextlib import suppress
-from typing import NamedTuple
 
-# Some file systems keep times to only two seconds, so a file that is younger may change unseen.
-_COARSEST_CLOCK_NS = 2 * 10**9
+from gbstore.storage.database.duck import Duck, translated
 
-
-class Sign(NamedTuple):
-    """Changes with any commit to the file, even one by plain DuckDB in this process."""
-
-    epoch: object
-    # The size and the time of the file, and of its log.
-    files: tuple[tuple[int, int] | None, ...]
+# The size and the time of the file, and of its log. It changes with any commit.
+FileState = tuple[tuple[int, int] | None, ...]
+# A file that is younger than its clock's tick may change unseen. Some file systems keep only even seconds.
+_COARSE_TICK_NS, _FINE_TICK_NS = 2 * 10**9, 2 * 10**7
+IN_MEMORY = ":memory:"
 
 
-class Proof(NamedTuple):
-    """While this stays the same, so does the catalog, provided that no commit was under way when it was taken."""
-
-    sign: Sign
-    activity: object
-
-
-class CatalogMoved(Exception):
-    """A statement was planned on a catalog that has since changed. It has done nothing, and must start again."""
-
-
-def sign_of(path: str | None, epoch: object) -> Sign:
-    return Sign(epoch, (_status(path), _status(f"{path}.wal")) if path else ())
+def file_state(path: str | None) -> FileState:
+    return (_status(path), _status(f"{path}.wal")) if path and not path.startswith(IN_MEMORY) else ()
 
 
 def _status(path: str) -> tuple[int, int] | None:
-    with suppress(OSError):
+    try:
         status = os.stat(path)
-        return status.st_size, status.st_mtime_ns
-    return None
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
-def shows_every_commit(sign: Sign) -> bool:
-    return sign.files[0] is not None and time.time_ns() - sign.files[0][1] > _COARSEST_CLOCK_NS
+def _shows_every_commit(files: FileState) -> bool:
+    if not files or files[0] is None:
+        return False
+    written = files[0][1]
+    return time.time_ns() - written > (_FINE_TICK_NS if written % 10**7 else _COARSE_TICK_NS)
+
+
+class Outsiders:
+    """DuckDB numbers its connections, so a new one's number shows whether any were made that are not ours."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        # Grows whenever an outsider may have committed, and so altered a table, which fires no trigger.
+        self.era = 0
+        # The files at a moment when no outsider was connected, if they would show a commit since.
+        self.undisturbed: FileState | None = None
+        # The files as they last were for a reason that we know.
+        self.explained: FileState | None = None
+        self._next_number: int | None = None
+        self._present = False
+
+    def note_own_connection(self) -> None:
+        if self._next_number is not None:
+            self._next_number += 1
+
+    def note_own_commit(self, before: FileState, after: FileState) -> None:
+        if self.explained == before:
+            self.explained = after
+
+    def examine(self, duck: Duck, files: FileState) -> None:
+        if files == self.undisturbed:
+            return
+        with self.lock, translated(duck.connection.cursor) as probe:
+            query = "SELECT current_connection_id(), * FROM duckdb_connection_count()"
+            [(number, count)] = translated(lambda: probe.execute(query).fetchall())
+            present, reliable = count - 1 != len(duck.shared.connections), _shows_every_commit(files)
+            visited = present or self._present or self._next_number not in (None, number)
+            if visited and not (reliable and files == self.explained):
+                self.begin_era(duck)
+            elif visited:
+                duck.shared.commits = object()
+            self._next_number, self._present, self.explained = number + 1, present, files
+            self.undisturbed = files if reliable and not present else None
+
+    def begin_era(self, duck: Duck) -> None:
+        self.era += 1
+        duck.names_changed()

@@ -8,19 +8,19 @@ from typing import Any
 
 from gbstore.errors import DataError, NotSupportedError, ProgrammingError, show, suggestion
 from gbstore.storage.catalog.objects import StoredObject
-from gbstore.storage.database.session import Session
-from gbstore.storage.database.sql import fold
+from gbstore.storage.database.duck import Duck
+from gbstore.storage.database.open_files import is_open_database
 from gbstore.storage.formats import columnar, delimited, dimacs, folder, graphml, hif, json_lines, matrix_market
-from gbstore.storage.formats.files import Request, replacing
+from gbstore.storage.formats.files import FileRequest, replacing
 from gbstore.storage.formats.stored import Subject
-from gbstore.storage.ingest.sources import Field, Source
+from gbstore.storage.ingest.sources import Source, SourceField
 
 
 @dataclass(frozen=True)
 class Format:
     extensions: tuple[str, ...]
-    read: Callable[[Request], Source]
-    write: Callable[[Session, Subject, str], int] | None = None
+    read: Callable[[FileRequest], Source]
+    write: Callable[[Duck, Subject, str], int] | None = None
     # Whether DuckDB's own COPY writes a query in it.
     native: bool = False
 
@@ -57,13 +57,17 @@ def _by_extension(path: str) -> str | None:
     return next((name for name, format in FORMATS.items() if stem.endswith(format.extensions)), None)
 
 
-def read(session: Session, path: str, kind: str, options: Mapping[str, Any]) -> Source:
+def read(duck: Duck, path: str, kind: str, options: Mapping[str, Any]) -> Source:
     location = os.path.expanduser(path)
     paths = [location] if os.path.exists(location) else sorted(glob.glob(location, recursive=True))
     if not paths:
         nearby = glob.glob(os.path.join(glob.escape(os.path.dirname(location)), "*"))[:1000]
         raise DataError(f"there is no file {path!r}{suggestion(location, nearby)}")
-    request = Request(session, path, paths, kind, options)
+    if held := next(filter(is_open_database, paths), None):
+        raise DataError(
+            f"{held} is {'the database itself' if os.path.realpath(held) == duck.path else 'an open database'}"
+        )
+    request = FileRequest(duck, path, paths, kind, options)
     name = (
         _named(options["format"])
         if options.get("format")
@@ -79,19 +83,15 @@ def read(session: Session, path: str, kind: str, options: Mapping[str, Any]) -> 
     return FORMATS[name].read(request)
 
 
-def read_typed(session: Session, path: str) -> Source:
+def read_typed(duck: Duck, path: str) -> Source:
     """A file as an operand, with each column in the type that its cells spell."""
-    source = read(session, path, "table", {})
+    source = read(duck, path, "table", {})
     if not source.textual:
         return source
-    fields: list[Field] = source.properties(session, [], [])
+    fields: list[SourceField] = source.properties(duck, [], [])
     return replace(
         source, rows=f"({source.select(fields)})", columns=[f.column for f in fields], textual=False, has_lines=False
     )
-
-
-def registered_source(session: Session, name: str) -> Source:
-    return session.registered[fold(name)].source(session)  # type: ignore[no-any-return]
 
 
 def is_folder(path: str, format: str | None) -> bool:
@@ -103,7 +103,7 @@ def writes_itself(path: str, format: str | None) -> bool:
     return name in FORMATS and not FORMATS[str(name)].native
 
 
-def write(session: Session, subject: StoredObject | Source, path: str, format: str | None) -> int:
+def write(duck: Duck, subject: StoredObject | Source, path: str, format: str | None) -> int:
     """Returns how many rows, entries or edges it wrote. A failure leaves what was at the path as it was."""
     is_graph = isinstance(subject, StoredObject)
     name = _named(format) if format else _by_extension(path) or ("folder" if is_graph else "csv")
@@ -111,5 +111,5 @@ def write(session: Session, subject: StoredObject | Source, path: str, format: s
     writer = FORMATS[name].write
     if writer is None:
         raise NotSupportedError(f"gbstore reads {name} files, but does not write them")
-    with replacing(os.path.expanduser(path), name == "folder", session.path) as draft:
-        return writer(session, Subject(session, subject), draft)
+    with replacing(os.path.expanduser(path), name == "folder", duck.path) as draft:
+        return writer(duck, Subject(duck, subject), draft)

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gbstore.errors import DataError
 from gbstore.kernels.arrays import to_arrow
-from gbstore.storage.formats.files import Request, require_text
+from gbstore.storage.formats.files import FileRequest, require_text
 from gbstore.storage.ingest.sources import LINE
 
 BLANKS = " "
@@ -87,7 +87,7 @@ def _chunks(file: TextIO) -> Iterator[str]:
 
 
 def read_cells(
-    request: Request,
+    request: FileRequest,
     path: str,
     splitter: Splitter,
     width: int,
@@ -110,7 +110,7 @@ def read_cells(
         for _ in range(skip):
             file.readline()
         for text in _chunks(file):
-            request.session.workers.check()
+            request.duck.workers.check()
             tidy = _read_tidy(require_text(text, path, first).rstrip(b"\n"), splitter, names, marks)
             if tidy is not None:
                 tables.append(tidy.append_column(LINE, to_arrow(np.arange(first, first + tidy.num_rows))))

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from gbstore.algebra import types
 from gbstore.errors import DataError, Error
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import find, quote, text_literal
-from gbstore.storage.formats.files import Request
+from gbstore.storage.formats.files import FileRequest
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.index import keys
 from gbstore.storage.ingest.sources import Source, query_source
@@ -20,7 +20,7 @@ from gbstore.storage.ingest.sources import Source, query_source
 _NOTE = "gbstore"
 
 
-def _note(session: Session, source: Source) -> str:
+def _note(duck: Duck, source: Source) -> str:
     """The options that read the rows back, and each axis as a range or as the keys that have no entry."""
     axes: dict[str, Any] = {}
     lists = dict(source.axes)
@@ -36,12 +36,12 @@ def _note(session: Session, source: Source) -> str:
                 f"SELECT CAST(key AS VARCHAR) FROM (FROM ({axis}) listed(key) EXCEPT "
                 f"SELECT {quote(name)} FROM {source.rows})"
             )
-            axes[name] = {"keys": [key for (key,) in session.run(unused)]}
+            axes[name] = {"keys": [key for (key,) in duck.run(unused)]}
     kind = "hypergraph" if source.edges else "graph"
     return json.dumps({"kind": kind, "implied": dict(source.implied), "axes": axes})
 
 
-def _annotated(request: Request, source: Source, note: bytes | None) -> Source:
+def _annotated(request: FileRequest, source: Source, note: bytes | None) -> Source:
     if not note:
         return source
     try:
@@ -51,7 +51,7 @@ def _annotated(request: Request, source: Source, note: bytes | None) -> Source:
             if column and "range" in axis:
                 axes[name] = (int(axis["range"][0]), int(axis["range"][1]))
             elif column and axis["keys"]:
-                listed = request.session.attach(pa.table({"k": keys.literal_keys(axis["keys"], types.TEXT)}))
+                listed = request.duck.attach(pa.table({"k": keys.literal_keys(axis["keys"], types.TEXT)}))
                 axes[name] = f"SELECT CAST(k AS {types.key_type(column.type)}) FROM {listed}"  # type: ignore[assignment]
         implied = dict(found["implied"]) if found["kind"] == request.kind else source.implied
         return replace(source, axes=axes, implied=implied)
@@ -64,8 +64,8 @@ def parquet_rows(paths: list[str]) -> str:
     return f"read_parquet([{', '.join(text_literal(glob.escape(path)) for path in paths)}])"
 
 
-def read_parquet(request: Request) -> Source:
-    session, paths = request.session, [request.unzipped(path) for path in request.paths]
+def read_parquet(request: FileRequest) -> Source:
+    duck, paths = request.duck, [request.unzipped(path) for path in request.paths]
     rows = parquet_rows(paths)
     if request.options.get("external"):
         if paths != request.paths:
@@ -73,22 +73,22 @@ def read_parquet(request: Request) -> Source:
         pattern = os.path.abspath(os.path.expanduser(request.label))
         rows = f"read_parquet({text_literal(glob.escape(pattern) if os.path.exists(pattern) else pattern)})"
     try:
-        source = query_source(session, request.label, rows)
+        source = query_source(duck, request.label, rows)
     except Error as error:
         raise DataError(f"{request.label} cannot be read as Parquet: {str(error).splitlines()[0]}") from None
     if request.options.get("external"):
         source = replace(source, implied={"files": pattern})
     metadata = f"parquet_kv_metadata({text_literal(glob.escape(paths[0]))})"
-    note = session.value(f"SELECT value FROM {metadata} WHERE key = '{_NOTE}'") if len(paths) == 1 else None
+    note = duck.value(f"SELECT value FROM {metadata} WHERE key = '{_NOTE}'") if len(paths) == 1 else None
     return _annotated(request, source, note)
 
 
-def write_parquet(session: Session, subject: Subject, path: str) -> int:
+def write_parquet(duck: Duck, subject: Subject, path: str) -> int:
     rows = subject.flat()
-    return subject.copy(rows, path, f"FORMAT parquet, KV_METADATA {{{_NOTE}: {text_literal(_note(session, rows))}}}")
+    return subject.copy(rows, path, f"FORMAT parquet, KV_METADATA {{{_NOTE}: {text_literal(_note(duck, rows))}}}")
 
 
-def read_arrow(request: Request) -> Source:
+def read_arrow(request: FileRequest) -> Source:
     tables = []
     for path in request.paths:
         with request.binary(path) as file:
@@ -99,13 +99,13 @@ def read_arrow(request: Request) -> Source:
             table = pa.concat_tables(tables)
         except (pa.ArrowException, OSError) as error:
             raise DataError(f"{path} cannot be read as Arrow: {error}") from None
-    source = query_source(request.session, request.label, request.session.attach(table))
+    source = query_source(request.duck, request.label, request.duck.attach(table))
     return _annotated(request, source, (table.schema.metadata or {}).get(_NOTE.encode()) if len(tables) == 1 else None)
 
 
-def write_arrow(session: Session, subject: Subject, path: str) -> int:
+def write_arrow(duck: Duck, subject: Subject, path: str) -> int:
     rows = subject.flat()
-    table = session.arrow(subject.query(rows)).replace_schema_metadata({_NOTE: _note(session, rows)})
+    table = duck.arrow(subject.query(rows)).replace_schema_metadata({_NOTE: _note(duck, rows)})
     with pa.ipc.new_file(path, table.schema) as writer:
         writer.write_table(table)
     return int(table.num_rows)

@@ -10,10 +10,10 @@ import pyarrow as pa
 from gbstore.algebra import types
 from gbstore.errors import DataError, ProgrammingError, show
 from gbstore.kernels.arrays import text_to_arrow
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column, fold, text_literal, unclash
 from gbstore.storage.formats.cells import BLANKS, Cells, Splitter, read_cells
-from gbstore.storage.formats.files import Request, require_text
+from gbstore.storage.formats.files import FileRequest, require_text
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.ingest.sources import FILE, LINE, Source
 
@@ -52,7 +52,7 @@ def _looks_like_header(cells: Cells) -> bool:
     return known >= min(2, len(cells)) or any(pair <= set(words) for pair in _HEADER_PAIRS)
 
 
-def _choose_splitter(request: Request, lines: list[str], marks: str) -> Splitter:
+def _choose_splitter(request: FileRequest, lines: list[str], marks: str) -> Splitter:
     given = request.option("delimiter", str)
     if given is not None:
         if not given or '"' in given or "\n" in given:
@@ -71,7 +71,7 @@ def _choose_splitter(request: Request, lines: list[str], marks: str) -> Splitter
     return Splitter(best if scores[best] > 0 else ",")
 
 
-def _layout(request: Request, path: str) -> _Layout:
+def _layout(request: FileRequest, path: str) -> _Layout:
     with request.text(path) as file:
         text = file.read(_SAMPLE) + file.readline()
     require_text(text, path, 1)
@@ -129,7 +129,7 @@ def _is_title(cells: Cells, width: int) -> bool:
     return width > 1 and (len(cells) != width or (len(filled) == 1 and cells[0] is not None))
 
 
-def _has_header(request: Request, path: str, line: int, first: Cells, body: list[Cells]) -> bool:
+def _has_header(request: FileRequest, path: str, line: int, first: Cells, body: list[Cells]) -> bool:
     given = request.option("header", bool)
     if given is not None:
         return bool(given)
@@ -158,7 +158,7 @@ def _has_header(request: Request, path: str, line: int, first: Cells, body: list
     )
 
 
-def _read_file(request: Request, path: str, layout: _Layout) -> Any:
+def _read_file(request: FileRequest, path: str, layout: _Layout) -> Any:
     width, stated = len(layout.names), request.option("comment", str) is not None
 
     def is_comment(row: str, number: int) -> bool:
@@ -179,7 +179,7 @@ def _read_file(request: Request, path: str, layout: _Layout) -> Any:
     return table.rename_columns([*layout.names, LINE])
 
 
-def read(request: Request) -> Source:
+def read(request: FileRequest) -> Source:
     layouts = [_layout(request, path) for path in request.paths]
     first, tables = layouts[0], []
     for path, layout in zip(request.paths, layouts, strict=True):
@@ -197,7 +197,7 @@ def read(request: Request) -> Source:
         raise ProgrammingError(f"decimal is '.' or ',', not {show(decimal)}")
     return Source(
         request.label,
-        request.session.attach(pa.concat_tables(tables)),
+        request.duck.attach(pa.concat_tables(tables)),
         [Column(name, types.TEXT) for name in first.names],
         textual=True,
         decimal=decimal,
@@ -207,7 +207,7 @@ def read(request: Request) -> Source:
     )
 
 
-def _implied(request: Request, layout: _Layout) -> dict[str, Any]:
+def _implied(request: FileRequest, layout: _Layout) -> dict[str, Any]:
     """What the comments at the top of a SNAP or KONECT file say."""
     konect = re.match(r"%\s*(a?sym|bip)\b", layout.preamble[0]) if layout.preamble else None
     if konect is None:
@@ -222,7 +222,7 @@ def _implied(request: Request, layout: _Layout) -> dict[str, Any]:
     return {"directed": konect[1] != "sym", **weighted}
 
 
-def _write(session: Session, subject: Subject, path: str, delimiter: str) -> int:
+def _write(duck: Duck, subject: Subject, path: str, delimiter: str) -> int:
     rows = subject.flat()
     # Quoted, a key keeps its spaces and is not taken for a comment or a missing value.
     texts = ", ".join(column.sql for column in rows.columns if column.type == types.TEXT)
@@ -230,9 +230,9 @@ def _write(session: Session, subject: Subject, path: str, delimiter: str) -> int
     return subject.copy(rows, path, options)
 
 
-def write_csv(session: Session, subject: Subject, path: str) -> int:
-    return _write(session, subject, path, ",")
+def write_csv(duck: Duck, subject: Subject, path: str) -> int:
+    return _write(duck, subject, path, ",")
 
 
-def write_tsv(session: Session, subject: Subject, path: str) -> int:
-    return _write(session, subject, path, "\t")
+def write_tsv(duck: Duck, subject: Subject, path: str) -> int:
+    return _write(duck, subject, path, "\t")

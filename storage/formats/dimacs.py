@@ -4,11 +4,11 @@ import re
 
 from gbstore.errors import DataError, show
 from gbstore.storage.formats.cells import BLANKS, Splitter, read_cells
-from gbstore.storage.formats.files import Request
+from gbstore.storage.formats.files import FileRequest
 from gbstore.storage.ingest.sources import LINE, Source, query_source
 
 
-def _problem(request: Request) -> tuple[int, int, int]:
+def _problem(request: FileRequest) -> tuple[int, int, int]:
     with request.text(request.path) as file:
         for number, line in enumerate(file, 1):
             if line.strip() and not line.lstrip().startswith("c"):
@@ -20,16 +20,16 @@ def _problem(request: Request) -> tuple[int, int, int]:
     raise DataError(f"{request.label} has no line 'p sp vertices arcs'")
 
 
-def read(request: Request) -> Source:
-    session, (vertices, arcs, line) = request.session, _problem(request)
+def read(request: FileRequest) -> Source:
+    duck, (vertices, arcs, line) = request.duck, _problem(request)
     table = read_cells(request, request.path, Splitter(BLANKS), 4, line, "c", lambda *_: True)
-    cells = Source(request.label, session.attach(table), [], has_lines=True)
+    cells = Source(request.label, duck.attach(table), [], has_lines=True)
     ends = " AND ".join(
         rf"regexp_full_match({c}, '\d+') AND TRY_CAST({c} AS BIGINT) BETWEEN 1 AND {vertices}" for c in ("c1", "c2")
     )
-    if found := cells.place(session, f"(c0 = 'a' AND {ends}) IS NOT TRUE"):
+    if found := cells.place(duck, f"(c0 = 'a' AND {ends}) IS NOT TRUE"):
         raise DataError(f"{found[0]}: expected 'a src dst weight', with vertices from 1 to {vertices}")
     if table.num_rows != arcs:
         raise DataError(f"{request.label}, line {line}: the file has {table.num_rows} arcs, but promises {arcs}")
     rows = f"(SELECT CAST(c1 AS BIGINT) AS src, CAST(c2 AS BIGINT) AS dst, c3 AS weight, {LINE} FROM {cells.rows})"
-    return query_source(session, request.label, rows, has_lines=True, axes=dict.fromkeys(("src", "dst"), (1, vertices)))
+    return query_source(duck, request.label, rows, has_lines=True, axes=dict.fromkeys(("src", "dst"), (1, vertices)))

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from typing import IO, Any, TextIO
 
 from gbstore.errors import DataError, OperationalError, ProgrammingError, show
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
+from gbstore.storage.database.open_files import is_open_database
 
 MANIFEST = "gbstore.json"
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"))
@@ -24,10 +25,10 @@ _FREE_EXPANSION = 1 << 24
 
 
 @dataclass(frozen=True)
-class Request:
+class FileRequest:
     """What to read, and for which kind of object."""
 
-    session: Session
+    duck: Duck
     label: str
     paths: list[str]
     kind: str
@@ -47,8 +48,8 @@ class Request:
 
     @contextmanager
     def binary(self, path: str) -> Iterator[IO[bytes]]:
-        if os.path.realpath(path) == self.session.path:
-            raise DataError(f"{path} is the database itself")
+        if is_open_database(path):
+            raise DataError(f"{path} is an open database")
         try:
             with open(path, "rb") as file:
                 if file.peek(2)[:2] == b"\x1f\x8b":
@@ -93,7 +94,7 @@ class Request:
             if not isinstance(file, gzip.GzipFile):
                 return path
             with tempfile.NamedTemporaryFile(prefix="gbstore-", delete=False) as copy:
-                self.session.afterwards(lambda: os.unlink(copy.name))
+                self.duck.afterwards(lambda: os.unlink(copy.name))
                 shutil.copyfileobj(file, copy)
             return copy.name
 
@@ -145,6 +146,8 @@ def replacing(path: str, is_folder: bool, database: str | None) -> Iterator[str]
     target = os.path.realpath(path)
     if database and target in (database, database + ".wal"):
         raise OperationalError(f"{path} is the database itself")
+    if is_open_database(target):
+        raise OperationalError(f"{path} is an open database")
     try:
         _require_replaceable(path, target, is_folder)
         with tempfile.TemporaryDirectory(prefix=".gbstore-", dir=os.path.dirname(target)) as workshop:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from gbstore.errors import DataError
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
 from gbstore.storage.catalog.views import exported_adjacency, view_sql
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import text_literal
 from gbstore.storage.formats import columnar
-from gbstore.storage.formats.files import MANIFEST, Request
+from gbstore.storage.formats.files import MANIFEST, FileRequest
 from gbstore.storage.formats.records import parse_json
 from gbstore.storage.formats.stored import Subject, settings_of, tables_source
 from gbstore.storage.ingest.sources import Source
@@ -20,7 +20,7 @@ _VERSION = 1
 _TABLES = (VERTICES, EDGES, E_OUT, E_IN)
 
 
-def read(request: Request) -> Source:
+def read(request: FileRequest) -> Source:
     folder, manifest = request.path, os.path.join(request.path, MANIFEST)
     if not os.path.exists(manifest):
         pattern = os.path.join(glob.escape(folder), "*.parquet")
@@ -37,18 +37,18 @@ def read(request: Request) -> Source:
     if missing := [path for path in paths.values() if not os.path.exists(path)]:
         raise DataError(f"there is no file {missing[0]!r}")
     tables = {role: columnar.parquet_rows([path]) for role, path in paths.items()}
-    return tables_source(request.session, request.label, tables, request.kind, {"directed": True, **found["settings"]})
+    return tables_source(request.duck, request.label, tables, request.kind, {"directed": True, **found["settings"]})
 
 
-def write(session: Session, subject: Subject, path: str) -> int:
+def write(duck: Duck, subject: Subject, path: str) -> int:
     stored = subject.graph("a folder", GRAPH, HYPERGRAPH)
     os.mkdir(path)
-    queries = {role: f"FROM {view_sql(session, stored, role)}" for role in _TABLES}
-    queries[ADJACENCY] = exported_adjacency(session, stored)
+    queries = {role: f"FROM {view_sql(duck, stored, role)}" for role in _TABLES}
+    queries[ADJACENCY] = exported_adjacency(duck, stored)
     targets = {role: text_literal(os.path.join(path, f"{role}.parquet")) for role in queries}
     counts = {
-        role: session.value(f"COPY ({query}) TO {targets[role]} (FORMAT parquet)") for role, query in queries.items()
+        role: duck.value(f"COPY ({query}) TO {targets[role]} (FORMAT parquet)") for role, query in queries.items()
     }
     with open(os.path.join(path, MANIFEST), "w", encoding="utf-8") as file:
-        json.dump({"version": _VERSION, "kind": stored.kind, "settings": settings_of(stored)}, file)
+        json.dump({"version": _VERSION, "kind": stored.kind, "settings": settings_of(duck, stored)}, file)
     return int(counts[EDGES])

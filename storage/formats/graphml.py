@@ -9,8 +9,8 @@ from xml.parsers import expat
 from gbstore.algebra import types
 from gbstore.errors import DataError, NotSupportedError, show
 from gbstore.storage.catalog.objects import EDGES, GRAPH, VERTICES
-from gbstore.storage.database.session import Session
-from gbstore.storage.formats.files import Request, too_expansive
+from gbstore.storage.database.duck import Duck
+from gbstore.storage.formats.files import FileRequest, too_expansive
 from gbstore.storage.formats.records import Dataset, key_columns, records_of, weight_column, with_properties
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.ingest.sources import Source
@@ -108,12 +108,12 @@ def _as_integers(ids: list[Any]) -> list[Any]:
     return [int(id) for id in ids] if whole else ids
 
 
-def read(request: Request) -> Source:
+def read(request: FileRequest) -> Source:
     reader, limit = _Reader(request.label), request.expansion_limit(request.path)
     with request.binary(request.path) as file:
         try:
             while data := file.read(1 << 20):
-                request.session.workers.check()
+                request.duck.workers.check()
                 reader.parser.Parse(data if file.tell() <= limit else too_expansive(request.path))
             reader.parser.Parse(b"", True)
         except expat.ExpatError as error:
@@ -136,7 +136,7 @@ def read(request: Request) -> Source:
         core["edge"], implied["edge"] = key_columns(_as_integers(ids))[0], "edge"
     listed = with_properties({"vertex": vertices}, list(reader.nodes.values()), reader.declared)
     return Dataset(request.label, with_properties(core, attributes, reader.declared), implied, listed).source(
-        request.session
+        request.duck
     )
 
 
@@ -147,11 +147,11 @@ def _xml(value: Any) -> str:
     return text.translate(_ESCAPES)
 
 
-def write(session: Session, subject: Subject, path: str) -> int:
+def write(duck: Duck, subject: Subject, path: str) -> int:
     stored, count = subject.graph("GraphML", GRAPH), 0
-    if stored.column(session, EDGES, "weight").type == types.COMPLEX:
+    if stored.column(duck, EDGES, "weight").type == types.COMPLEX:
         raise NotSupportedError("GraphML cannot hold complex weights")
-    if session.run(f"SELECT 1 FROM {stored.sql(session, EDGES)} WHERE weight IS NULL LIMIT 1"):
+    if duck.run(f"SELECT 1 FROM {stored.sql(duck, EDGES)} WHERE weight IS NULL LIMIT 1"):
         raise DataError(f"{stored.name} has a NULL weight, which GraphML would give back as 1")
     elements = {"node": (VERTICES, {"id": "vertex"}), "edge": (EDGES, {"id": "edge", "source": "src", "target": "dst"})}
     with open(path, "w", encoding="utf-8") as file:
@@ -159,16 +159,16 @@ def write(session: Session, subject: Subject, path: str) -> int:
         file.write(f'<key id="g0" for="graph" attr.name="{_TEXT_KEYS}" attr.type="boolean"/>\n')
         ids: dict[tuple[str, str], str] = {}
         for tag, (role, core) in elements.items():
-            for column in session.describe(f"FROM {stored.sql(session, role)}"):
+            for column in duck.describe(f"FROM {stored.sql(duck, role)}"):
                 if column.name not in core.values():
                     id = ids[tag, column.name] = f"d{len(ids)}"
                     type = _TYPE_NAMES.get(types.value_type(column.type), "string")
                     file.write(f'<key id="{id}" for="{tag}" attr.name="{_xml(column.name)}" attr.type="{type}"/>\n')
         file.write(f'<graph edgedefault="{"directed" if stored.directed else "undirected"}">\n')
-        if stored.column(session, VERTICES, "vertex").type != types.INTEGER:
+        if stored.column(duck, VERTICES, "vertex").type != types.INTEGER:
             file.write('<data key="g0">true</data>\n')
         for tag, (role, core) in elements.items():
-            for record in records_of(session, stored.sql(session, role)):
+            for record in records_of(duck, stored.sql(duck, role)):
                 own = " ".join(f'{name}="{_xml(record.pop(column))}"' for name, column in core.items())
                 data = "".join(f'<data key="{ids[tag, name]}">{_xml(value)}</data>' for name, value in record.items())
                 file.write(f"<{tag} {own}>{data}</{tag}>\n")

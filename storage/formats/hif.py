@@ -8,9 +8,9 @@ import pyarrow as pa
 from gbstore.errors import DataError, NotSupportedError, show
 from gbstore.storage.catalog.objects import E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
 from gbstore.storage.catalog.views import view_sql
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import unclash
-from gbstore.storage.formats.files import Request
+from gbstore.storage.formats.files import FileRequest
 from gbstore.storage.formats.records import Dataset, key_columns, parse_json, records_of, weight_column, with_properties
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.ingest.sources import Source
@@ -55,11 +55,11 @@ def _listed(items: list[dict[str, Any]], key: str) -> dict[Any, dict[str, Any]]:
     return found
 
 
-def read(request: Request) -> Source:
+def read(request: FileRequest) -> Source:
     return from_document(request, parse_json(request.whole_text(request.path), request.label))
 
 
-def from_document(request: Request, document: Any) -> Source:
+def from_document(request: FileRequest, document: Any) -> Source:
     label = request.label
     _check(document, ("incidences",), _TOP, f"{label}: the document")
     for name, (required, allowed) in _ITEMS.items():
@@ -83,7 +83,7 @@ def from_document(request: Request, document: Any) -> Source:
         {"edge": "i", "vertex": "j", "weight": "v", "role": role, "directed": directed},
         with_properties({"vertex": node_keys}, list(nodes.values())),
         with_properties({"edge": edge_keys}, list(edges.values())),
-    ).source(request.session)
+    ).source(request.duck)
 
 
 def _item(record: dict[str, Any], keys: dict[str, str], weight: str) -> dict[str, Any]:
@@ -98,11 +98,11 @@ def _item(record: dict[str, Any], keys: dict[str, str], weight: str) -> dict[str
     return item | ({"attrs": record} if record else {})
 
 
-def write(session: Session, subject: Subject, path: str) -> int:
+def write(duck: Duck, subject: Subject, path: str) -> int:
     stored = subject.graph("HIF", HYPERGRAPH, GRAPH)
 
     def items(role: str, keys: dict[str, str], weight: str) -> list[dict[str, Any]]:
-        return [_item(record, keys, weight) for record in records_of(session, view_sql(session, stored, role))]
+        return [_item(record, keys, weight) for record in records_of(duck, view_sql(duck, stored, role))]
 
     sides = {E_OUT: {"direction": "tail"}, E_IN: {"direction": "head"}} if stored.directed else {E_IN: {}}
     if stored.kind == GRAPH and not stored.directed:

@@ -7,10 +7,10 @@ from gbstore.algebra import types
 from gbstore.errors import DataError, NotSupportedError, show
 from gbstore.storage.catalog.objects import ADJACENCY, GRAPH, HYPERGRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.views import view_sql
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import find, required, text_literal
 from gbstore.storage.formats.cells import BLANKS, Splitter, read_cells
-from gbstore.storage.formats.files import Request
+from gbstore.storage.formats.files import FileRequest
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.ingest.sources import LINE, Source, query_source
 
@@ -24,7 +24,7 @@ _WHOLE = r"regexp_full_match({0}, '[+-]?\d+') AND TRY_CAST({0} AS BIGINT) IS NOT
 _REAL = "TRY_CAST(translate({0}, 'dD_', 'ee?') AS DOUBLE)"
 
 
-def _header(request: Request) -> tuple[list[str], list[int], int]:
+def _header(request: FileRequest) -> tuple[list[str], list[int], int]:
     """The banner's four words, the numbers of the size line, and that line's number."""
     with request.text(request.path) as file:
         words = file.readline().lower().split()
@@ -47,8 +47,8 @@ def _header(request: Request) -> tuple[list[str], list[int], int]:
     raise DataError(f"{request.label}: the file ends before its size line")
 
 
-def read(request: Request) -> Source:
-    session, label = request.session, request.label
+def read(request: FileRequest) -> Source:
+    duck, label = request.duck, request.label
     (object, layout, field, symmetry), sizes, size_line = _header(request)
     height, width = sizes[0], sizes[1] if object == "matrix" else 1
     if (symmetry != "general" and height != width) or (layout, field) == ("array", "pattern"):
@@ -62,12 +62,12 @@ def read(request: Request) -> Source:
         raise DataError(
             f"{label}, line {line}: the file has {table.num_rows} entries, but its header promises {expected}"
         )
-    cells = Source(label, session.attach(table), [], has_lines=True)
+    cells = Source(label, duck.attach(table), [], has_lines=True)
     for n in range(indices + parts):
         limit, whole = (height, width)[n] if n < indices else None, n < indices or "integer" in field
         test = _WHOLE.format(f"c{n}") if whole else f"{_REAL.format(f'c{n}')} IS NOT NULL"
         test += f" AND TRY_CAST(c{n} AS BIGINT) BETWEEN 1 AND {limit}" if limit is not None else ""
-        if found := cells.place(session, f"({test}) IS NOT TRUE", f"c{n}"):
+        if found := cells.place(duck, f"({test}) IS NOT TRUE", f"c{n}"):
             wanted = f"an index from 1 to {limit}" if limit is not None else "a 64-bit integer" if whole else "a number"
             raise DataError(f"{found[0]}: {show(found[1])} is not {wanted}")
     entries = f"SELECT {_keys(indices, height, symmetry)}, {_value(field, indices)} AS v, {LINE} FROM {cells.rows}"
@@ -83,7 +83,7 @@ def read(request: Request) -> Source:
             {"i": (1, height * width)},
         )
     implied = {"directed": False} if undirected else {}
-    return query_source(session, label, session.scratch(entries), has_lines=True, implied=implied, axes=axes)
+    return query_source(duck, label, duck.scratch(entries), has_lines=True, implied=implied, axes=axes)
 
 
 def _keys(indices: int, height: int, symmetry: str) -> str:
@@ -113,18 +113,18 @@ def _mirrored(field: str, symmetry: str) -> str:
     return f"struct_pack(re := {re}v.re, im := {im}v.im)"
 
 
-def _matrix(session: Session, subject: Subject) -> tuple[Source, bool]:
+def _matrix(duck: Duck, subject: Subject) -> tuple[Source, bool]:
     """The entries to write, and whether they are symmetric."""
     if not isinstance(subject.value, StoredObject):
         return subject.value, False
     stored = subject.graph("Matrix Market", GRAPH, HYPERGRAPH)
-    vertices = f"SELECT vertex FROM {stored.sql(session, VERTICES)}"
-    rows = query_source(session, stored.name, view_sql(session, stored, ADJACENCY))
+    vertices = f"SELECT vertex FROM {stored.sql(duck, VERTICES)}"
+    rows = query_source(duck, stored.name, view_sql(duck, stored, ADJACENCY))
     return replace(rows, axes={"i": vertices, "j": vertices}), not stored.directed
 
 
-def write(session: Session, subject: Subject, path: str) -> int:
-    source, symmetric = _matrix(session, subject)
+def write(duck: Duck, subject: Subject, path: str) -> int:
+    source, symmetric = _matrix(duck, subject)
     is_vector = len(source.columns) == 2 and find(source.columns, "v") and not find(source.columns, "j")
     chosen = source.choose({}, {"i": ("i", "src")} | ({} if is_vector else {"j": ("j", "dst")}), {"v": ("v", "weight")})
     value = chosen.get("v") or next(iter(source.others(*chosen.values())), None)
@@ -135,7 +135,7 @@ def write(session: Session, subject: Subject, path: str) -> int:
     sizes: list[int] = []
     joins = ""
     for key in "ij":
-        number, join, size = _numbering(session, source, chosen[key].name, key) if key in chosen else ("1", "", 1)
+        number, join, size = _numbering(duck, source, chosen[key].name, key) if key in chosen else ("1", "", 1)
         fields, joins, sizes = [*fields, f"{number} AS {key}"], joins + join, [*sizes, size]
     if value:
         v = required(f"t.{value.sql}", f"{source.label}: a value is NULL, which Matrix Market cannot hold")
@@ -144,10 +144,10 @@ def write(session: Session, subject: Subject, path: str) -> int:
             if type == types.COMPLEX
             else f"CAST({v} AS {'DOUBLE' if type == types.REAL else 'BIGINT'})"
         )
-    entries = session.scratch(
+    entries = duck.scratch(
         f"FROM (SELECT {', '.join(fields)} FROM {source.rows} t {joins}) {'WHERE i >= j' * symmetric}"
     )
-    count = int(session.value(f"SELECT count(*) FROM {entries}"))
+    count = int(duck.value(f"SELECT count(*) FROM {entries}"))
     field = {None: "pattern", types.REAL: "real", types.COMPLEX: "complex"}.get(type, "integer")
     header = (
         f"%%MatrixMarket matrix coordinate {field} "
@@ -157,11 +157,11 @@ def write(session: Session, subject: Subject, path: str) -> int:
         f"FORMAT csv, HEADER false, DELIMITER ' ', PREFIX {text_literal(header)}, "
         f"SUFFIX {text_literal(chr(10) * bool(count))}"
     )
-    session.run(f"COPY (FROM {entries} ORDER BY i, j) TO {text_literal(path)} ({options})")
+    duck.run(f"COPY (FROM {entries} ORDER BY i, j) TO {text_literal(path)} ({options})")
     return count
 
 
-def _numbering(session: Session, source: Source, name: str, key: str) -> tuple[str, str, int]:
+def _numbering(duck: Duck, source: Source, name: str, key: str) -> tuple[str, str, int]:
     """The SQL for an axis's index, the join that it needs, and the axis's size.
 
     Integer keys from 1 up are their own indices. Any others are numbered in order.
@@ -171,7 +171,7 @@ def _numbering(session: Session, source: Source, name: str, key: str) -> tuple[s
         return f"t.{column.sql} - {axis[0]} + 1", "", axis[1] - axis[0] + 1
     present = f"SELECT {required(column.sql, f'{source.label}: a key is NULL')} AS key FROM {source.rows}"
     listed = f"SELECT DISTINCT key FROM ({present}{f' UNION ALL ({axis})' if axis else ''})"
-    count, least, greatest = session.run(f"SELECT count(*), min(key), max(key) FROM ({listed})")[0]
+    count, least, greatest = duck.run(f"SELECT count(*), min(key), max(key) FROM ({listed})")[0]
     if types.is_whole(column.type) and count and least >= 1:
         return f"t.{column.sql}", "", greatest
     return (

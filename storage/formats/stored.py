@@ -5,22 +5,23 @@ from typing import Any
 
 from gbstore.errors import NotSupportedError
 from gbstore.storage.catalog.objects import E_IN, E_OUT, EDGES, GRAPH, VERTICES, StoredObject
-from gbstore.storage.database.session import Session
+from gbstore.storage.catalog.rules import last_edge
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import quote, text_literal, unclash
 from gbstore.storage.ingest.sources import Source, query_source
 
 _EDGE_COLUMNS = {name: name for name in ("edge", "src", "dst", "weight")}
 
 
-def tables_source(session: Session, label: str, tables: dict[str, str], kind: str, settings: dict[str, Any]) -> Source:
+def tables_source(duck: Duck, label: str, tables: dict[str, str], kind: str, settings: dict[str, Any]) -> Source:
     """A graph or hypergraph from its tables, wherever they lie."""
-    vertices, edges = (query_source(session, f"{label}.{role}", tables[role]) for role in (VERTICES, EDGES))
+    vertices, edges = (query_source(duck, f"{label}.{role}", tables[role]) for role in (VERTICES, EDGES))
     if kind == GRAPH:
         return replace(edges, label=label, implied={**_EDGE_COLUMNS, **settings}, vertices=vertices)
     implied = {"edge": "i", "vertex": "j", "weight": "v", **settings}
     rows = tables[E_OUT]
     if settings["directed"]:
-        taken = [column.name for side in (E_OUT, E_IN) for column in session.describe(f"FROM {tables[side]}")]
+        taken = [column.name for side in (E_OUT, E_IN) for column in duck.describe(f"FROM {tables[side]}")]
         role = implied["role"] = unclash(["role"], taken)[0]
         sides = (
             f"SELECT *, '{name}' AS {quote(role)} FROM {tables[side]}" for side, name in ((E_OUT, "out"), (E_IN, "in"))
@@ -28,17 +29,17 @@ def tables_source(session: Session, label: str, tables: dict[str, str], kind: st
         rows = f"({' UNION ALL BY NAME '.join(sides)})"
     else:
         implied["role"] = None
-    return query_source(session, label, rows, implied=implied, vertices=vertices, edges=edges)
+    return query_source(duck, label, rows, implied=implied, vertices=vertices, edges=edges)
 
 
-def settings_of(stored: StoredObject) -> dict[str, Any]:
+def settings_of(duck: Duck, stored: StoredObject) -> dict[str, Any]:
     classes = {name: stored.options[name] for name in ("parts", "part_types") if name in stored.options}
-    return {"directed": stored.directed, "classes": classes, "last_edge": stored.last_edge}
+    return {"directed": stored.directed, "classes": classes, "last_edge": last_edge(duck, stored)}
 
 
-def graph_source(session: Session, stored: StoredObject, kind: str) -> Source:
-    tables = {table.role: stored.sql(session, table.role) for table in stored.tables}
-    source = tables_source(session, stored.name, tables, stored.kind, settings_of(stored))
+def graph_source(duck: Duck, stored: StoredObject, kind: str) -> Source:
+    tables = {table.role: stored.sql(duck, table.role) for table in stored.tables}
+    source = tables_source(duck, stored.name, tables, stored.kind, settings_of(duck, stored))
     # Read as a hypergraph, a graph's src and dst are lists of one.
     return source if kind == stored.kind else replace(source, edges=None)
 
@@ -47,7 +48,7 @@ def graph_source(session: Session, stored: StoredObject, kind: str) -> Source:
 class Subject:
     """What a COPY writes: a graph, a hypergraph, or rows."""
 
-    session: Session
+    duck: Duck
     value: StoredObject | Source
 
     @property
@@ -56,7 +57,7 @@ class Subject:
 
     def flat(self) -> Source:
         """As one table: a graph's edges, or a hypergraph's incidences."""
-        return graph_source(self.session, self.value, self.kind) if isinstance(self.value, StoredObject) else self.value
+        return graph_source(self.duck, self.value, self.kind) if isinstance(self.value, StoredObject) else self.value
 
     def graph(self, format: str, *kinds: str) -> StoredObject:
         if not isinstance(self.value, StoredObject) or self.kind not in kinds:
@@ -68,4 +69,4 @@ class Subject:
         return f"SELECT {', '.join(column.sql for column in rows.columns)} FROM {rows.rows}"
 
     def copy(self, rows: Source, path: str, options: str) -> int:
-        return int(self.session.value(f"COPY ({self.query(rows)}) TO {text_literal(path)} ({options})"))
+        return int(self.duck.value(f"COPY ({self.query(rows)}) TO {text_literal(path)} ({options})"))

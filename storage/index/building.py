@@ -12,7 +12,7 @@ from gbstore.algebra import types
 from gbstore.kernels.arrays import Array, to_numpy
 from gbstore.kernels.csr import Csr, from_triples, shrink_uniform, single_row
 from gbstore.kernels.matrix import Sparse
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.index import keys
 from gbstore.storage.index.keys import UNIT, Space
 
@@ -52,7 +52,7 @@ class Layout:
     # The declared range of i or j.
     ranges: Mapping[str, tuple[int, int] | None] = field(default_factory=dict)
 
-    def outward(self, triples: str) -> str:
+    def outward(self, triples: str, also: str | None = None) -> str:
         """The query that hands `triples` over to Arrow."""
         typed = {"i": self.rows, "j": self.columns, "v": self.values}
         fields = [
@@ -60,30 +60,28 @@ class Layout:
             for name, type in typed.items()
             if type
         ]
-        return f"SELECT {', '.join(fields)} FROM ({triples})"
+        return f"SELECT {', '.join([*fields, *filter(None, [also])])} FROM ({triples})"
 
 
-def build_index(
-    session: Session, table: Any, layout: Layout, square: Space | None = None, mirrored: bool = False
-) -> Index:
+def build_index(duck: Duck, table: Any, layout: Layout, square: Space | None = None, mirrored: bool = False) -> Index:
     """Sorts the rows that `Layout.outward` gave. With `square`, both axes share that space, extended as need be."""
-    values, labels = _values(session, table, layout.values)
+    values, labels = _values(duck, table, layout.values)
     if square is not None:
-        i, j = (keys.positions(session, square, table[name]) for name in "ij")
+        i, j = (keys.positions(duck, square, table[name]) for name in "ij")
         if len(i) and min(i.min(), j.min()) < 0:
-            square = keys.space_of(session, square.type, square.arrow, table["i"], table["j"])
-            i, j = (keys.positions(session, square, table[name]) for name in "ij")
+            square = keys.space_of(duck, square.type, square.arrow, table["i"], table["j"])
+            i, j = (keys.positions(duck, square, table[name]) for name in "ij")
         rows = columns = square
     else:
-        rows, i = _axis(session, table, "i", layout.rows, layout.ranges.get("i"))
-        columns, j = _axis(session, table, "j", layout.columns, layout.ranges.get("j"))
+        rows, i = _axis(duck, table, "i", layout.rows, layout.ranges.get("i"))
+        columns, j = _axis(duck, table, "j", layout.columns, layout.ranges.get("j"))
     del table
-    session.workers.check()
+    duck.workers.check()
     if mirrored:
         i, j, values = with_mirror_images(i, j, values)
     if layout.columns is None:
         return Index(Sparse.of(from_triples(j, i, values, 1, len(rows))).T, rows, UNIT, labels)
-    csr = from_triples(i, j, values, len(rows), len(columns))
+    csr = from_triples(i, j, values, len(rows), len(columns), duck.workers.sort)
     return Index(Sparse.of(csr, csr if mirrored else None), rows, columns, labels)
 
 
@@ -95,18 +93,18 @@ def with_mirror_images(i: Array, j: Array, *others: Array) -> tuple[Array, ...]:
 
 
 def _axis(
-    session: Session, table: Any, name: str, type: str | None, declared: tuple[int, int] | None = None
+    duck: Duck, table: Any, name: str, type: str | None, declared: tuple[int, int] | None = None
 ) -> tuple[Space, Array]:
     if type is None:
         return UNIT, np.zeros(table.num_rows, np.int32)
-    return keys.numbering(session, type, table[name], declared)
+    return keys.numbering(duck, type, table[name], declared)
 
 
-def _values(session: Session, table: Any, type: str | None) -> tuple[Array, Space | None]:
+def _values(duck: Duck, table: Any, type: str | None) -> tuple[Array, Space | None]:
     if type is None:
         return np.ones(1, np.int64), None
     if types.is_label(type):
-        labels, codes = _axis(session, table, "v", type)
+        labels, codes = _axis(duck, table, "v", type)
         return codes.astype(np.int64), labels
     return shrink_uniform(to_numpy(table["v"])), None
 

@@ -18,6 +18,7 @@ class IndexCache:
         self.limit: int | None = None
         self._entries: OrderedDict[Hashable, tuple[Hashable, Sized]] = OrderedDict()
         self._lock = threading.Lock()
+        self.evictions = 0
 
     def latest(self, key: Hashable) -> tuple[Any, Any]:
         with self._lock:
@@ -38,13 +39,17 @@ class IndexCache:
             self._entries[key] = version, index
             self._entries.move_to_end(key)
 
-    def put_derived(self, key: tuple[Any, ...], stamp: str, index: Sized) -> None:
-        """For keys that name a version of their object, and so would otherwise outlive it."""
+    def put_derived(self, key: tuple[Any, ...], version: Hashable, index: Sized) -> None:
+        """For keys that name a revision of their object, and so would otherwise outlive it."""
         with self._lock:
-            for other, (version, _) in list(self._entries.items()):
-                if isinstance(other, tuple) and other[:2] == key[:2] and version != stamp:
+            for other, (held, _) in list(self._entries.items()):
+                if isinstance(other, tuple) and other[:2] == key[:2] and held != version:
                     del self._entries[other]
-        self.put(key, stamp, index)
+        self.put(key, version, index)
+
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            self._entries.pop(key, None)
 
     def forget(self, object_id: int) -> None:
         """Keys are tuples that start with the id of the object that they derive from."""
@@ -57,8 +62,11 @@ class IndexCache:
         arrays = {id(array): array.nbytes for _, index in list(self._entries.values()) for array in index.arrays()}
         return sum(arrays.values())
 
+    def room(self, memory_limit: int) -> int:
+        return memory_limit // 2 if self.limit is None else self.limit
+
     def trim(self, memory_limit: int) -> None:
-        limit = memory_limit // 2 if self.limit is None else self.limit
         with self._lock:
-            while self._entries and self.size() > limit:
+            while self._entries and self.size() > self.room(memory_limit):
                 self._entries.popitem(last=False)
+                self.evictions += 1

@@ -8,9 +8,10 @@ from gbstore.algebra import types
 from gbstore.kernels.arrays import Array, table, to_numpy
 from gbstore.kernels.csr import Csr, offsets_of, shrink_uniform
 from gbstore.kernels.matrix import Sparse
-from gbstore.storage.catalog.objects import StoredObject
+from gbstore.storage.catalog.audit import digest, indexed_rows
+from gbstore.storage.catalog.objects import ADJACENCY, EDGES, GRAPH, VERTICES, StoredObject, StoredTable
 from gbstore.storage.catalog.triples import Triples, indexed_parts
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import text_literal
 from gbstore.storage.index import keys
 from gbstore.storage.index.building import Index, Layout
@@ -20,35 +21,56 @@ STORED_VALUE_TYPES = (types.BOOLEAN, types.INTEGER, types.REAL)
 _PIECES = ("rows", "columns", "entries")
 
 
-def _name(session: Session, stored: StoredObject, part: str, piece: str) -> str:
-    return stored.internal(session, f"index_{part}_{piece}")
+def piece_table(duck: Duck, stored: StoredObject, part: str, piece: str) -> str:
+    return stored.internal(duck, f"index_{part}_{piece}")
 
 
-def log_table(session: Session, stored: StoredObject) -> str:
-    return stored.internal(session, "index_log")
+def erase(duck: Duck, stored: StoredObject) -> None:
+    names = [piece_table(duck, stored, part, piece) for part in indexed_parts(stored) for piece in _PIECES]
+    duck.run(";".join(f"DROP TABLE IF EXISTS {name}" for name in [*names, stored.log(duck)]))
 
 
-def erase(session: Session, stored: StoredObject) -> None:
-    names = [_name(session, stored, part, piece) for part in indexed_parts(stored) for piece in _PIECES]
-    session.run(";".join(f"DROP TABLE IF EXISTS {name}" for name in [*names, log_table(session, stored)]))
-
-
-def create_log(session: Session, triples: Triples) -> None:
+def create_log(duck: Duck, triples: Triples) -> None:
     value = triples.value_type if triples.value_type in STORED_VALUE_TYPES else types.INTEGER
-    session.run(f"""
-        CREATE TABLE {log_table(session, triples.owner)} (
-            step BIGINT, version VARCHAR, part VARCHAR, sign TINYINT,
+    duck.run(f"""
+        CREATE TABLE {triples.owner.log(duck)} (
+            part VARCHAR, sign TINYINT, digest UBIGINT, edge BIGINT,
             i {triples.row_type}, j {triples.column_type or types.INTEGER}, v {value})""")
 
 
-def write(session: Session, triples: Triples, index: Index, with_values: bool) -> None:
+def entry_columns(stored: StoredObject, table: StoredTable) -> tuple[str, tuple[str | None, str | None, str | None]]:
+    """The part of the index that a table's rows belong to, and their columns for i, j and v."""
+    if stored.kind == GRAPH:
+        return (VERTICES, ("vertex", None, None)) if table.role == VERTICES else (ADJACENCY, ("src", "dst", "weight"))
+    return table.role, ("i", "j" if "j" in table.keys else None, "v") if table.value else (None, None, None)
+
+
+def logging(duck: Duck, stored: StoredObject, table: StoredTable, rows: str, sign: int) -> str:
+    """The statement that logs rows. A graph's new edges need none, since they are the end of their table."""
+    part, (i, j, v) = entry_columns(stored, table)
+    numbered = part == ADJACENCY and stored.index_edge is not None
+    v = v if v and stored.column(duck, table.role, v).type in STORED_VALUE_TYPES else None
+    fields = ", ".join(name or "NULL" for name in ("edge" if numbered else None, i, j, v))
+    where = indexed_rows(stored) if numbered and sign > 0 else "true"
+    return (
+        f"INSERT INTO {stored.log(duck)} SELECT '{part}', {sign}, {digest(table)}, {fields} FROM ({rows}) WHERE {where}"
+    )
+
+
+def backlog(duck: Duck, stored: StoredObject) -> int:
+    """How many rows a reader of the stored index must patch it with."""
+    newer = f" + (SELECT count(*) FROM {stored.sql(duck, EDGES)} WHERE edge > {stored.index_edge})"
+    return int(duck.value(f"SELECT (SELECT count(*) FROM {stored.log(duck)}){newer * (stored.index_edge is not None)}"))
+
+
+def write(duck: Duck, triples: Triples, index: Index, with_values: bool) -> None:
     """Scanned in order, the three tables are the CSR arrays. A vector is stored as one row."""
     index = index if triples.j else index.T
     csr = index.matrix.either
 
     def store(piece: str, fields: str, **columns: Any) -> None:
-        name = _name(session, triples.owner, triples.part, piece)
-        session.run(f"CREATE TABLE {name} AS SELECT {fields} FROM {session.attach(table(**columns))}")
+        name = piece_table(duck, triples.owner, triples.part, piece)
+        duck.run(f"CREATE TABLE {name} AS SELECT {fields} FROM {duck.attach(table(**columns))}")
 
     store("rows", f"{keys.inward('k', index.rows.type)} AS key, degree", k=index.rows.arrow, degree=csr.degrees())
     if not triples.is_adjacency:
@@ -65,27 +87,27 @@ def write(session: Session, triples: Triples, index: Index, with_values: bool) -
         store("entries", "j", j=csr.columns)
 
 
-def read(session: Session, triples: Triples) -> Index | None:
+def read(duck: Duck, triples: Triples) -> Index | None:
     """None if the file holds no such index, or one that is not sound: kernels check no bounds."""
     row_type, column_type = (triples.row_type, triples.column_type) if triples.j else (UNIT.type, triples.row_type)
-    names = {piece: _name(session, triples.owner, triples.part, piece) for piece in _PIECES}
+    names = {piece: piece_table(duck, triples.owner, triples.part, piece) for piece in _PIECES}
     wanted = [("j", "UINTEGER"), *([("v", triples.value_type)] if triples.v else [])]
-    if session.describe(f"FROM {names['entries']}")[: len(wanted)] != wanted:
+    if duck.describe(f"FROM {names['entries']}")[: len(wanted)] != wanted:
         return None
-    if session.describe(f"FROM {names['rows']}") != [("key", row_type), ("degree", types.INTEGER)]:
+    if duck.describe(f"FROM {names['rows']}") != [("key", row_type), ("degree", types.INTEGER)]:
         return None
-    by_row = session.arrow(f"SELECT {keys.outward('key', row_type)}, degree FROM {names['rows']}")
+    by_row = duck.arrow(f"SELECT {keys.outward('key', row_type)}, degree FROM {names['rows']}")
     rows = columns = keys.stored_space(row_type, by_row[0])
     if not triples.is_adjacency:
         assert column_type
-        if session.describe(f"FROM {names['columns']}") != [("key", column_type)]:
+        if duck.describe(f"FROM {names['columns']}") != [("key", column_type)]:
             return None
-        listed = session.arrow(f"SELECT {keys.outward('key', column_type)} FROM {names['columns']}")
+        listed = duck.arrow(f"SELECT {keys.outward('key', column_type)} FROM {names['columns']}")
         columns = keys.stored_space(column_type, listed[0])
-    ids, degrees = to_numpy(session.arrow(f"SELECT j FROM {names['entries']}")[0]), to_numpy(by_row[1])
+    ids, degrees = to_numpy(duck.arrow(f"SELECT j FROM {names['entries']}")[0]), to_numpy(by_row[1])
     if not _sound(rows, columns, degrees, ids):
         return None
-    values = _read_values(session, names["entries"], len(ids)) if triples.v else np.ones(1, np.int64)
+    values = _read_values(duck, names["entries"], len(ids)) if triples.v else np.ones(1, np.int64)
     csr = Csr(len(columns), offsets_of(degrees), ids, values)
     if triples.j is None:
         return Index(Sparse.of(csr).T, columns, UNIT) if csr.height == 1 else None
@@ -98,28 +120,24 @@ def _sound(rows: Space, columns: Space, degrees: Array, ids: Array) -> bool:
     return bool(ordered and counted and (not len(ids) or ids.max() < len(columns)))
 
 
-def _read_values(session: Session, entries: str, size: int) -> Array:
-    uniform = size and session.value(f"SELECT min(v) = max(v) FROM {entries}")
-    return shrink_uniform(to_numpy(session.arrow(f"SELECT v FROM {entries}{' LIMIT 1' if uniform else ''}")[0]))
+def _read_values(duck: Duck, entries: str, size: int) -> Array:
+    uniform = size and duck.value(f"SELECT min(v) = max(v) FROM {entries}")
+    return shrink_uniform(to_numpy(duck.arrow(f"SELECT v FROM {entries}{' LIMIT 1' if uniform else ''}")[0]))
 
 
-def is_ancestor(session: Session, stored: StoredObject, version: str, step: int) -> bool:
-    """False for a version that was rolled back, or that came before the last rebuild."""
-    if step == 0:
-        return version == stored.index_base
-    where = f"version = {text_literal(version)}"
-    return bool(session.run(f"SELECT 1 FROM {log_table(session, stored)} WHERE {where} LIMIT 1"))
-
-
-def changes_since(session: Session, triples: Triples, layout: Layout, step: int) -> tuple[Any, Any | None]:
-    """The net changes to the entries and, for a graph, to the vertices."""
+def logged_changes(duck: Duck, triples: Triples, layout: Layout) -> tuple[Any, Any | None]:
+    """The net changes to the entries and, for a graph, to the vertices, since the index was stored."""
+    stored = triples.owner
 
     def net(part: str, layout: Layout, fields: str) -> Any:
-        where = f"step > {step} AND part = {text_literal(part)}"
-        rows = f"""SELECT {fields}, CAST(sum(sign) AS BIGINT) AS n FROM {log_table(session, triples.owner)}
-            WHERE {where} GROUP BY ALL HAVING n <> 0"""
-        return session.arrow(layout.outward(rows).replace("SELECT ", "SELECT n, ", 1))
+        rows = f"SELECT sign, i, j, v FROM {stored.log(duck)} WHERE part = '{part}' AND {indexed_rows(stored)}"
+        if part == ADJACENCY and stored.index_edge is not None:
+            weight = "weight" if triples.v else "NULL"
+            newer = f"{stored.sql(duck, EDGES)} WHERE edge > {stored.index_edge}"
+            rows += f" UNION ALL SELECT 1, src, dst, {weight} FROM {newer}"
+        summed = f"SELECT {fields}, CAST(sum(sign) AS BIGINT) AS n FROM ({rows}) GROUP BY ALL HAVING n <> 0"
+        return duck.arrow(layout.outward(summed, also="n"))
 
     pair = "least(i, j) AS i, greatest(i, j) AS j" if triples.mirrored else "i, j"
     entries = net(triples.part, layout, f"{pair}, v" if triples.v else pair)
-    return entries, net("vertices", Layout(layout.rows, None, None), "i") if triples.is_adjacency else None
+    return entries, net(VERTICES, Layout(layout.rows, None, None), "i") if triples.is_adjacency else None

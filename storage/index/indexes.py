@@ -1,126 +1,130 @@
 """Finds the index of a stored matrix for the snapshot at hand: in memory, patched, from the file, or anew."""
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from gbstore.algebra import types
 from gbstore.errors import ProgrammingError
-from gbstore.storage.catalog.objects import StoredObject, new_stamp, update_object
-from gbstore.storage.catalog.triples import Triples, indexed_parts, keys_sql, triples_of
-from gbstore.storage.database.session import Session
-from gbstore.storage.database.sql import text_literal
+from gbstore.kernels.arrays import dtype_of, table
+from gbstore.storage.catalog.catalog import Catalog, Version
+from gbstore.storage.catalog.changes import ChangeSet, History
+from gbstore.storage.catalog.objects import VERTICES
+from gbstore.storage.catalog.triples import Triples, indexed_parts, keys_sql
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.index import index_file, keys
 from gbstore.storage.index.building import Index, Layout, build_index
+from gbstore.storage.index.cache import IndexCache
 from gbstore.storage.index.patch import patch
+
+# What sorting the rows in memory takes for each entry, at its peak.
+BYTES_WHILE_BUILDING = 48
 
 
 def cache_key(triples: Triples) -> Hashable:
     return triples.owner.id, triples.part, triples.i, triples.j, triples.v
 
 
-def in_memory(session: Session, triples: Triples) -> bool:
+def in_memory(duck: Duck, triples: Triples) -> bool:
     """Whether some version is, which at worst needs a patch."""
-    return session.shared.indexes.holds(cache_key(triples))
+    return duck.shared.part(IndexCache).holds(cache_key(triples))
 
 
-def _layout(triples: Triples) -> Layout:
+def layout_of(triples: Triples) -> Layout:
     ranges = {key: triples.owner.bounds(key) for key in "ij"}
     return Layout(triples.row_type, triples.column_type, triples.value_type if triples.v else None, ranges)
 
 
-def _in_file(session: Session, triples: Triples) -> bool:
+def can_store_values(triples: Triples) -> bool:
+    own = triples.v is not None and triples.v.name == triples.owner.table(triples.role).value
+    return own and triples.value_type in index_file.STORED_VALUE_TYPES
+
+
+def in_file(triples: Triples) -> bool:
     stored = triples.owner
-    if not (stored.verified and stored.index_base and triples.part in indexed_parts(stored)):
-        return False
-    own_values = triples.v is not None and triples.v.name == stored.table(triples.role).value
-    return triples.v is None or (own_values and triples.value_type in index_file.STORED_VALUE_TYPES)
+    indexed = stored.verified and stored.index_size is not None and triples.part in indexed_parts(stored)
+    return indexed and (triples.v is None or can_store_values(triples))
 
 
-def version_of(session: Session, triples: Triples) -> tuple[str | None, int | None]:
-    """A stored index keeps its version through writes that touch only properties."""
-    stored = triples.owner
-    return (stored.index_version, stored.logged) if _in_file(session, triples) else (stored.stamp, None)
-
-
-def has_every_value(session: Session, stored: StoredObject, part: str) -> bool:
-    triples = triples_of(session, stored, part)
-    if session.shared.indexes.get(cache_key(triples), version_of(session, triples)):
-        return True
-    return not triples.holds_null(session)
-
-
-def load(session: Session, triples: Triples) -> Index:
-    cache, key, version = session.shared.indexes, cache_key(triples), version_of(session, triples)
+def load(catalog: Catalog, triples: Triples) -> Index:
+    duck, key, version = catalog.duck, cache_key(triples), catalog.version(triples.owner)
+    cache = duck.shared.part(IndexCache)
     held, index = cache.latest(key)
     if held != version:
-        index = _catch_up(session, triples, held, index) if version[1] is not None else None
-        index = _share_structure(session, triples, index or _build(session, triples))
+        index = _catch_up(duck, triples, held, index, version) if in_file(triples) else None
+        index = _share_structure(cache, triples, version, index or build(duck, triples))
         cache.put(key, version, index)
     assert isinstance(index, Index)
     return index
 
 
-def _share_structure(session: Session, triples: Triples, index: Index) -> Index:
+def _share_structure(cache: IndexCache, triples: Triples, version: Version, index: Index) -> Index:
     """The index with values and the one without are the same arrays but for those."""
     if triples.v is not None:
-        pattern = triples.pattern()
-        key, version = cache_key(pattern), version_of(session, pattern)
-        twin = session.shared.indexes.get(key, version)
+        key = cache_key(triples.pattern())
+        twin = cache.get(key, version)
         if twin is None:
-            session.shared.indexes.put(key, version, index.pattern())
+            cache.put(key, version, index.pattern())
         elif twin.rows.same(index.rows) and twin.columns.same(index.columns):
             matrix = index.matrix.with_structure(twin.matrix)
             return replace(index, matrix=matrix, rows=twin.rows, columns=twin.columns)
     return index
 
 
-def _catch_up(
-    session: Session, triples: Triples, held: tuple[str, int | None] | None, index: Index | None
-) -> Index | None:
-    stored, step = triples.owner, 0
+def _catch_up(duck: Duck, triples: Triples, held: Version | None, index: Any, version: Version) -> Index | None:
+    recent = duck.shared.part(History).between(held[1], version[1]) if held and held[0] == version[0] else None
+    if recent is not None and (changes := _net_changes(duck, triples, recent)):
+        return patch(duck, index, *changes)
     try:
-        session.describe(f"FROM {index_file.log_table(session, stored)}")
-        if held and held[1] is not None and index_file.is_ancestor(session, stored, held[0], held[1]):
-            step = held[1]
-        else:
-            index = index_file.read(session, triples) if session.environment.keeps_order else None
+        index = index_file.read(duck, triples) if duck.environment.keeps_order else None
     except ProgrammingError:
         return None  # Its tables were dropped. They are derived, so nothing is lost.
-    if index is None or step == stored.logged:
-        return index
-    entries, vertices = index_file.changes_since(session, triples, _layout(triples), step)
-    return None if triples.v and entries["v"].null_count else patch(session, index, entries, vertices)
+    if index is None:
+        return None
+    entries, vertices = index_file.logged_changes(duck, triples, layout_of(triples))
+    return None if triples.v and entries["v"].null_count else patch(duck, index, entries, vertices)
 
 
-def _build(session: Session, triples: Triples) -> Index:
-    layout, square = _layout(triples), None
+def _net_changes(duck: Duck, triples: Triples, changes: ChangeSet) -> tuple[Any, Any | None] | None:
+    """As `logged_changes` gives them. None where a value is NULL, or keys that are equal may be spelt apart."""
+    stored, wanted = triples.owner, [column for column in (triples.i, triples.j, triples.v) if column]
+    if {triples.row_type, triples.column_type} - {types.INTEGER, types.TEXT, None}:
+        return None
+    places = [stored.columns(duck, triples.role).index(column) for column in wanted]
+    entries, vertices = Counter[tuple[Any, ...]](), Counter[tuple[Any, ...]]()
+    for role, sign, rows in changes:
+        if role == triples.role:
+            for row in rows:
+                entry = [row[place] for place in places]
+                if any(part is None or part != part for part in entry):
+                    return None
+                entries[(*sorted(entry[:2]), *entry[2:]) if triples.mirrored else tuple(entry)] += sign
+        elif role == VERTICES and triples.is_adjacency:
+            place = [column.name for column in stored.columns(duck, role)].index("vertex")
+            for row in rows:
+                vertices[row[place],] += sign
+    named = dict(zip("ijv", (triples.row_type, triples.column_type, triples.v and triples.value_type), strict=True))
+    return _counted(entries, named), _counted(vertices, {"i": triples.row_type}) if triples.is_adjacency else None
+
+
+def _counted(counts: Counter[tuple[Any, ...]], named: dict[str, Any]) -> Any:
+    rows = [(*entry, count) for entry, count in counts.items() if count]
+    present = {**{name: type for name, type in named.items() if type}, "n": types.INTEGER}
+    columns = ((name, type, [row[n] for row in rows]) for n, (name, type) in enumerate(present.items()))
+    return table(
+        **{
+            name: keys.literal_keys(values, type) if type == types.TEXT else np.array(values, dtype_of(type))
+            for name, type, values in columns
+        }
+    )
+
+
+def build(duck: Duck, triples: Triples) -> Index:
+    layout, square = layout_of(triples), None
     if triples.is_adjacency:
-        listed = f"SELECT {keys.outward('key', triples.row_type)} FROM ({keys_sql(session, triples.owner)})"
-        square = keys.space_of(session, triples.row_type, session.arrow(listed)[0])
-    return build_index(
-        session, session.arrow(layout.outward(triples.select(session))), layout, square, triples.mirrored
-    )
-
-
-def rebuild(session: Session, stored: StoredObject) -> None:
-    """Stores fresh indexes, and marks the object as verified. The caller has seen that its rules hold."""
-    index_file.erase(session, stored)
-    if not session.environment.keeps_order:
-        # The stored index is nothing but an order of rows.
-        update_object(session, stored, checked="stamp", index_base="NULL", index_version="NULL", logged="0")
-        return
-    version, size = new_stamp(), 0
-    stored = replace(stored, checked=stored.stamp, index_base=version, index_version=version, logged=0, _columns={})
-    for part in indexed_parts(stored):
-        triples = triples_of(session, stored, part)
-        with_values = _in_file(session, triples) and not triples.holds_null(session)
-        index = _build(session, triples if with_values else triples.pattern())
-        index_file.write(session, triples, index, with_values)
-        session.shared.indexes.put(cache_key(triples.pattern()), (version, 0), index.pattern())
-        if with_values and index.matrix.either.uniform:
-            session.shared.indexes.put(cache_key(triples), (version, 0), index)
-        size += index.matrix.size
-    index_file.create_log(session, triples)
-    literal = text_literal(version)
-    update_object(
-        session, stored, checked="stamp", index_base=literal, index_version=literal, index_size=str(size), logged="0"
-    )
+        listed = f"SELECT {keys.outward('key', triples.row_type)} FROM ({keys_sql(duck, triples.owner)})"
+        square = keys.space_of(duck, triples.row_type, duck.arrow(listed)[0])
+    return build_index(duck, duck.arrow(layout.outward(triples.select(duck))), layout, square, triples.mirrored)

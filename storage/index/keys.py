@@ -19,17 +19,26 @@ from gbstore.algebra import types
 from gbstore.errors import NotSupportedError
 from gbstore.kernels.arrays import Array, ascends, table, text_to_arrow, to_arrow, to_numpy
 from gbstore.kernels.csr import MAX_WIDTH
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 
 _FEW = 64
 
 
+def holds_mixed_types(type: str) -> bool:
+    return "VARIANT" in type or "UNION(" in type
+
+
 def outward(value: str, type: str) -> str:
-    return value if type in (types.INTEGER, types.TEXT) else f"CAST({value} AS VARCHAR)"
+    if type in (types.INTEGER, types.TEXT):
+        return value
+    # As plain text, 1 and '1' would be one key.
+    return f"CAST(CAST({value} AS JSON) AS VARCHAR)" if holds_mixed_types(type) else f"CAST({value} AS VARCHAR)"
 
 
 def inward(value: str, type: str) -> str:
-    return value if type in (types.INTEGER, types.TEXT) else f"CAST({value} AS {type})"
+    if type in (types.INTEGER, types.TEXT):
+        return value
+    return f"CAST(CAST({value} AS JSON) AS {type})" if holds_mixed_types(type) else f"CAST({value} AS {type})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +92,25 @@ class Space:
     def slice(self, start: int, count: int) -> Space:
         return self if count == len(self) else Space(self.type, self.keys[start : start + count])
 
+    def position(self, key: Any) -> int:
+        """Of an integer or a text; -1 if it is not there."""
+        if self.contiguous:
+            return key - self.first if 0 <= key - self.first < len(self) else -1
+        # Python orders text by code point, which is the order of its UTF-8 bytes.
+        found = int(self.keys.searchsorted(key)) if self.numeric else bisect_left(range(len(self)), key, key=self.key)
+        return found if found < len(self) and self.key(found) == key else -1
+
+    def positions(self, keys: Any) -> Array:
+        """The same for a short array, in which a key may be NULL."""
+        if not (isinstance(keys, np.ndarray) and len(self)):
+            return np.array([-1 if key is None else self.position(key) for key in keys.tolist()], np.int64)
+        found = self.keys.searchsorted(keys)
+        return np.where(self.keys.take(found, mode="clip") == keys, found, -1)
+
+    @cached_property
+    def first(self) -> int:
+        return int(self.keys[0])
+
     def key(self, position: int) -> Any:
         return int(self.keys[position]) if self.numeric else self.keys[position].as_py()
 
@@ -94,21 +122,21 @@ def literal_keys(values: Sequence[Any], type: str) -> Any:
     return to_arrow(np.array(values, np.int64)) if type == types.INTEGER else text_to_arrow(list(values))
 
 
-def space_of(session: Session, type: str, *columns: Any) -> Space:
+def space_of(duck: Duck, type: str, *columns: Any) -> Space:
     """The distinct keys of Arrow columns."""
     chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
     if type == types.INTEGER:
         return Space(type, _distinct_integers(to_numpy(pa.chunked_array(chunks, pa.int64()))))
     text = pa.chunked_array(list(map(_as_string, chunks)), pa.string())
     if type != types.TEXT:
-        typed = f"SELECT DISTINCT {inward('k', type)} AS typed FROM {session.attach(table(k=text))}"
-        return Space(type, _whole(session.arrow(f"SELECT {outward('typed', type)} FROM ({typed}) ORDER BY typed")[0]))
+        typed = f"SELECT DISTINCT {inward('k', type)} AS typed FROM {duck.attach(table(k=text))}"
+        return Space(type, _whole(duck.arrow(f"SELECT {outward('typed', type)} FROM ({typed}) ORDER BY typed")[0]))
     if len(text) <= _FEW:
         return Space(type, text_to_arrow(sorted(set(text.to_pylist()))))
     return Space(type, text.unique().sort())
 
 
-def numbering(session: Session, type: str, column: Any, declared: tuple[int, int] | None) -> tuple[Space, Array]:
+def numbering(duck: Duck, type: str, column: Any, declared: tuple[int, int] | None) -> tuple[Space, Array]:
     """A space for the keys of an Arrow column, and where each stands in it."""
     if type == types.INTEGER:
         keys = to_numpy(column)
@@ -116,11 +144,11 @@ def numbering(session: Session, type: str, column: Any, declared: tuple[int, int
         keys = keys if in_order else _distinct_integers(keys)
         distinct = Space(type, keys)
     else:
-        distinct, in_order = space_of(session, type, column), False
+        distinct, in_order = space_of(duck, type, column), False
     space = distinct.without_gaps(declared)
     if in_order and space is distinct:
         return space, np.arange(len(space), dtype=np.int32)
-    return space, positions(session, space, column)
+    return space, positions(duck, space, column)
 
 
 def _as_string(text: Any) -> Any:
@@ -151,20 +179,20 @@ def _distinct_integers(keys: Array) -> Array:
     return keys[np.append(True, keys[1:] != keys[:-1])] if len(keys) > 1 else keys
 
 
-def positions(session: Session, space: Space, column: Any) -> Array:
+def positions(duck: Duck, space: Space, column: Any) -> Array:
     """Where each key of an Arrow column stands in the space, or -1."""
     if not len(space) or not len(column):
         return np.full(len(column), -1, np.int32)
     if space.numeric and (found := _integer_positions(space, column)) is not None:
         return found
     if space.type not in (types.INTEGER, types.TEXT):
-        wanted = session.attach(table(k=column, n=np.arange(len(column))))
-        known = session.attach(table(k=space.keys, n=np.arange(len(space), dtype=np.int32)))
+        wanted = duck.attach(table(k=column, n=np.arange(len(column))))
+        known = duck.attach(table(k=space.keys, n=np.arange(len(space), dtype=np.int32)))
         same = f"{inward('w.k', space.type)} = {inward('s.k', space.type)}"
         query = f"SELECT coalesce(s.n, -1) FROM {wanted} w LEFT JOIN {known} s ON {same} ORDER BY w.n"
-        return to_numpy(session.arrow(query)[0])
+        return to_numpy(duck.arrow(query)[0])
     if len(column) * 1000 <= max(len(space), _FEW * 1000):
-        return np.array([_bisect(space, key) for key in column.to_pylist()], np.int32)
+        return np.array([space.position(key) for key in column.to_pylist()], np.int32)
     import pyarrow.compute as pc
 
     return to_numpy(pc.coalesce(pc.index_in(column, value_set=space.arrow), to_arrow(np.array([-1], np.int32))[0]))
@@ -190,26 +218,20 @@ def _integer_positions(space: Space, column: Any) -> Array | None:
     return found
 
 
-def _bisect(space: Space, key: str) -> int:
-    # Python orders text by code point, which is the order of its UTF-8 bytes.
-    found = bisect_left(range(len(space)), key, key=space.key)
-    return found if found < len(space) and space.key(found) == key else -1
-
-
-def mapping(session: Session, source: Space, target: Space) -> Array | None:
+def mapping(duck: Duck, source: Space, target: Space) -> Array | None:
     """The position in `target` of each key of `source`, or None if the two are the same."""
     if source.same(target):
         return None
     if len(source) < 8 * max(len(target), _FEW):
-        return positions(session, target, source.arrow)
-    back, found = positions(session, source, target.arrow), np.full(len(source), -1, np.int32)
+        return positions(duck, target, source.arrow)
+    back, found = positions(duck, source, target.arrow), np.full(len(source), -1, np.int32)
     found[back[back >= 0]] = np.flatnonzero(back >= 0)
     return found
 
 
-def unite(session: Session, first: Space, second: Space) -> Space:
+def unite(duck: Duck, first: Space, second: Space) -> Space:
     large, small = (first, second) if len(first) >= len(second) else (second, first)
-    found = mapping(session, small, large)
+    found = mapping(duck, small, large)
     if found is None or (found >= 0).all():
         return large
-    return space_of(session, large.type, large.arrow, small.arrow)
+    return space_of(duck, large.type, large.arrow, small.arrow)

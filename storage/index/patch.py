@@ -8,7 +8,7 @@ import numpy as np
 from gbstore.kernels.arrays import Array, to_numpy
 from gbstore.kernels.csr import Csr, offsets_of
 from gbstore.kernels.matrix import Sparse
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.index import keys
 from gbstore.storage.index.building import Index, with_mirror_images
 from gbstore.storage.index.keys import Space
@@ -16,40 +16,42 @@ from gbstore.storage.index.keys import Space
 _FEW_CHANGES = 4096
 
 
-def patch(session: Session, index: Index, entries: Any, vertices: Any | None) -> Index:
+def patch(duck: Duck, index: Index, entries: Any, vertices: Any | None) -> Index:
     """`entries` has i, j, v as `Layout.outward` gives them, and n: how many times each came, or went if negative.
 
     A graph's `vertices` has i and n likewise.
     """
     names = entries.column_names
+    if not entries.num_rows and (vertices is None or not vertices.num_rows):
+        return index
     if vertices is not None:
-        rows = columns = _extend(session, index.rows, vertices["i"])
+        rows = columns = _extend(duck, index.rows, vertices["i"])
     else:
-        rows = _extend(session, index.rows, entries["i"])
-        columns = _extend(session, index.columns, entries["j"]) if "j" in names else index.columns
-    index = _renumber(session, index, rows, columns)
+        rows = _extend(duck, index.rows, entries["i"])
+        columns = _extend(duck, index.columns, entries["j"]) if "j" in names else index.columns
+    index = _renumber(duck, index, rows, columns)
     if entries.num_rows:
-        i = keys.positions(session, rows, entries["i"])
-        j = keys.positions(session, columns, entries["j"]) if "j" in names else np.zeros_like(i)
+        i = keys.positions(duck, rows, entries["i"])
+        j = keys.positions(duck, columns, entries["j"]) if "j" in names else np.zeros_like(i)
         values = to_numpy(entries["v"]) if "v" in names else np.ones(len(i), np.int64)
         index = replace(index, matrix=_patch_forms(index.matrix, i, j, values, to_numpy(entries["n"])))
     if vertices is not None and (gone := to_numpy(vertices["n"]) < 0).any():
-        remaining = rows.take(np.delete(np.arange(len(rows)), keys.positions(session, rows, vertices["i"])[gone]))
-        index = _renumber(session, index, remaining, remaining)
+        remaining = rows.take(np.delete(np.arange(len(rows)), keys.positions(duck, rows, vertices["i"])[gone]))
+        index = _renumber(duck, index, remaining, remaining)
     return index
 
 
-def _extend(session: Session, space: Space, column: Any) -> Space:
-    extended = keys.unite(session, space, keys.space_of(session, space.type, column))
+def _extend(duck: Duck, space: Space, column: Any) -> Space:
+    extended = keys.unite(duck, space, keys.space_of(duck, space.type, column))
     return space if len(extended) == len(space) else extended
 
 
-def _renumber(session: Session, index: Index, rows: Space, columns: Space) -> Index:
+def _renumber(duck: Duck, index: Index, rows: Space, columns: Space) -> Index:
     if rows is index.rows and columns is index.columns:
         return index
     moves = (
-        (keys.mapping(session, index.rows, rows), len(rows)),
-        (keys.mapping(session, index.columns, columns), len(columns)),
+        (keys.mapping(duck, index.rows, rows), len(rows)),
+        (keys.mapping(duck, index.columns, columns), len(columns)),
     )
     by_row, by_column = index.matrix.ready, index.matrix.T.ready
     by_row = by_row and by_row.renumber(*moves[0], *moves[1])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gbstore.errors import ProgrammingError, suggestion
-from gbstore.storage.catalog import tables as objects
+from gbstore.storage.catalog import tables
 from gbstore.storage.catalog.objects import (
     EDGES,
     ENTRIES,
@@ -16,8 +16,10 @@ from gbstore.storage.catalog.objects import (
     StoredObject,
     update_object,
 )
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import text_literal
+from gbstore.storage.index import index_file
+from gbstore.storage.index.cache import IndexCache
 from gbstore.storage.ingest import create_graph, create_hypergraph, create_matrix
 from gbstore.storage.ingest.sources import Source
 
@@ -39,7 +41,7 @@ def check_options(kind: str, names: list[str]) -> None:
 
 
 def create(
-    session: Session, name: str, kind: str, source: Source | None, options: Mapping[str, Any], old: StoredObject | None
+    duck: Duck, name: str, kind: str, source: Source | None, options: Mapping[str, Any], old: StoredObject | None
 ) -> str:
     """Makes the object, in place of `old` if that is given, and returns a query that describes it."""
     make, known = _KINDS[kind]
@@ -48,44 +50,48 @@ def create(
         listed = {"vertices": source.vertices} if source.vertices and "vertices" in known else {}
         options = {**implied, **listed, **options}
     if old is not None:
-        source = source and source.frozen(session)
-        options = {
-            name: value.frozen(session) if isinstance(value, Source) else value for name, value in options.items()
-        }
-        objects.drop(session, old)
-    stored, chosen = make(session, name, kind, source, options)
+        source = source and source.frozen(duck)
+        options = {name: value.frozen(duck) if isinstance(value, Source) else value for name, value in options.items()}
+        drop(duck, old)
+    stored, chosen = make(duck, name, kind, source, options)
     if source and type(last_edge := source.implied.get("last_edge")) is int:
-        update_object(session, stored, last_edge=str(last_edge))
+        update_object(duck, stored, last_edge=str(last_edge))
     columns = ", ".join(
         f"{role} = {column.name}" for role, column in sorted(chosen.items(), key=lambda pair: _rank(known, pair[0]))
     )
-    return f"SELECT *, {text_literal(columns)} AS columns FROM ({summary(session, stored)})"
+    return f"SELECT *, {text_literal(columns)} AS columns FROM ({summary(duck, stored)})"
+
+
+def drop(duck: Duck, stored: StoredObject) -> None:
+    tables.drop_tables(duck, stored)
+    index_file.erase(duck, stored)
+    duck.shared.part(IndexCache).forget(stored.id)
 
 
 def _rank(known: tuple[str, ...], role: str) -> int:
     return known.index(role) if role in known else -1
 
 
-def axis_keys(session: Session, stored: StoredObject, key: str) -> str:
+def axis_keys(duck: Duck, stored: StoredObject, key: str) -> str:
     """The keys of a matrix's axis that has no declared range, perhaps with repeats."""
-    occurring = f"SELECT {key} AS key FROM {stored.sql(session, ENTRIES)}"
-    listed = f" UNION ALL SELECT key FROM {stored.internal(session, f'axis_{key}')}"
+    occurring = f"SELECT {key} AS key FROM {stored.sql(duck, ENTRIES)}"
+    listed = f" UNION ALL SELECT key FROM {stored.internal(duck, f'axis_{key}')}"
     return occurring + listed if stored.lists_keys(key) else occurring
 
 
-def summary(session: Session, stored: StoredObject) -> str:
+def summary(duck: Duck, stored: StoredObject) -> str:
     def count(role: str) -> str:
         # An external matrix may be far too large to scan for a listing.
         if stored.external and stored.options.get("dup"):
             return "CAST(NULL AS BIGINT)"
-        return f"(SELECT count(*) FROM {stored.sql(session, role)})"
+        return f"(SELECT count(*) FROM {stored.sql(duck, role)})"
 
     def length(key: str) -> str:
         if (key == "j" and stored.kind == VECTOR) or (stored.external and not stored.bounds(key)):
             return "CAST(NULL AS BIGINT)"
         if bounds := stored.bounds(key):
             return f"CAST({bounds[1] - bounds[0] + 1} AS BIGINT)"
-        return f"(SELECT count(DISTINCT key) FROM ({axis_keys(session, stored, key)}))"
+        return f"(SELECT count(DISTINCT key) FROM ({axis_keys(duck, stored, key)}))"
 
     what = f"SELECT {text_literal(stored.name)} AS name, {text_literal(stored.kind)} AS kind"
     if stored.is_graph:
@@ -93,11 +99,11 @@ def summary(session: Session, stored: StoredObject) -> str:
     return f"{what}, {length('i')} AS rows, {length('j')} AS cols, {count(ENTRIES)} AS entries"
 
 
-def listing(session: Session, found: list[StoredObject], graphs: bool) -> str:
+def listing(duck: Duck, found: list[StoredObject], graphs: bool) -> str:
     sizes = (
         "false AS directed, 0::BIGINT AS vertices, 0::BIGINT AS edges"
         if graphs
         else ("0::BIGINT AS rows, 0::BIGINT AS cols, 0::BIGINT AS entries")
     )
-    rows = [summary(session, stored) for stored in found if stored.is_graph == graphs]
+    rows = [summary(duck, stored) for stored in found if stored.is_graph == graphs]
     return " UNION ALL ".join([f"SELECT '' AS name, '' AS kind, {sizes} WHERE false", *rows]) + " ORDER BY name"

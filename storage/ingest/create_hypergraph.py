@@ -6,10 +6,12 @@ from typing import Any
 
 from gbstore.algebra import types
 from gbstore.errors import DataError, ProgrammingError, show
-from gbstore.storage.catalog import tables as objects
+from gbstore.storage.catalog import tables
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
-from gbstore.storage.database.session import Session
+from gbstore.storage.catalog.rules import first_repeat
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column, as_key, find, repeats, required, text_literal, unclash
+from gbstore.storage.ingest.columns import USUAL_NAMES
 from gbstore.storage.ingest.create_graph import (
     NUMBERED,
     Listing,
@@ -20,8 +22,7 @@ from gbstore.storage.ingest.create_graph import (
     require_distinct,
 )
 from gbstore.storage.ingest.create_matrix import dup_aggregate
-from gbstore.storage.ingest.sources import USUAL_NAMES, Field, Source, shared_key_type, unnamed_weight
-from gbstore.storage.write.repair import first_repeat
+from gbstore.storage.ingest.sources import Source, SourceField, one_key_type, unnamed_weight
 
 OPTIONS = ("edge", "vertex", "role", "weight", "src", "dst", "parts", "dup", "directed", "vertices", "key")
 _ROLES = {E_OUT: "('out', 'tail', 'both')", E_IN: "('in', 'head', 'both')"}
@@ -43,37 +44,43 @@ class _Incidences:
 
 
 def create_hypergraph(
-    session: Session, name: str, kind: str, source: Source | None, options: Mapping[str, Any]
+    duck: Duck, name: str, kind: str, source: Source | None, options: Mapping[str, Any]
 ) -> tuple[StoredObject, Chosen]:
-    vertices = Listing.read(session, options.get("vertices"), options.get("key"), "vertex")
+    vertices = Listing.read(duck, options.get("vertices"), options.get("key"), "vertex")
     chosen: Chosen = {}
     if source is None:
         key_type = vertices.key.type if vertices else types.INTEGER
         directed = flag(options, "directed", False)
         found = _Incidences({}, types.INTEGER, key_type, types.INTEGER, directed, settings={"adopts_types": True})
     else:
-        found = _form(source, options)(session, source, options, chosen)
-    empty = source is None or not session.run(f"SELECT 1 FROM {source.rows} LIMIT 1")
+        found = _form(source, options)(duck, source, options, chosen)
+    empty = source is None or not duck.run(f"SELECT 1 FROM {source.rows} LIMIT 1")
     edge_type, vertex_type = (
-        shared_key_type(*([] if empty and listing else [own]), *([listing.key.type] if listing else []))
-        for own, listing in ((found.edge_type, found.edges), (found.vertex_type, vertices))
+        one_key_type(duck, *([] if empty else _keys_of(found, name, own)), (listing.source, listing.key))
+        if listing
+        else own
+        for name, own, listing in (("i", found.edge_type, found.edges), ("j", found.vertex_type, vertices))
     )
-    stored = objects.register(session, name, HYPERGRAPH, {"directed": found.directed, **found.settings})
+    stored = tables.register(duck, name, HYPERGRAPH, {"directed": found.directed, **found.settings})
     keys = [Column("i", edge_type), Column("j", vertex_type)]
     for role in (E_OUT, E_IN):
         if role == E_IN and not found.directed:
-            rows: str | None = f"FROM {stored.sql(session, E_OUT)}"
+            rows: str | None = f"FROM {stored.sql(duck, E_OUT)}"
         else:
-            rows, value = _side(session, source, found, role, keys, options.get("dup"))
-        objects.create_table(session, stored, role, [*keys, value, *found.properties], rows)
-    sides = [stored.sql(session, role) for role in ((E_OUT, E_IN) if found.directed else (E_OUT,))]
+            rows, value = _side(duck, source, found, role, keys, options.get("dup"))
+        tables.create_table(duck, stored, role, [*keys, value, *found.properties], rows)
+    sides = [stored.sql(duck, role) for role in ((E_OUT, E_IN) if found.directed else (E_OUT,))]
     for role, key, listing in ((EDGES, keys[0], found.edges), (VERTICES, keys[1], vertices)):
         others = [f"SELECT {key.name} FROM {side}" for side in sides]
         origin = chosen.get("edge" if role == EDGES else "vertex")
         if source and origin and (axis := source.axis_keys(origin.name)):
             others.append(axis)
-        create_listed(session, stored, role, key.type, listing, others)
-    return finish(session, stored), chosen
+        create_listed(duck, stored, role, key.type, listing, others)
+    return finish(duck, stored), chosen
+
+
+def _keys_of(found: _Incidences, name: str, type: str) -> list[tuple[Source, SourceField]]:
+    return [(Source(role, f"({rows})", []), SourceField(name, type, name)) for role, rows in found.sides.items()]
 
 
 def _form(source: Source, options: Mapping[str, Any]) -> Any:
@@ -111,68 +118,71 @@ def _member_lists(source: Source, options: Mapping[str, Any]) -> Column | None:
     return next(filter(_is_list, [named] if named else source.columns), None)
 
 
-def _from_incidences(session: Session, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
+def _from_incidences(duck: Duck, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
     if members := _member_lists(source, options):
         chosen |= source.choose(
             {**options, "vertex": members.name}, {"vertex": ()}, {"edge": ("edge",), "weight": ("weight",)}
         )
-        return _unnested(session, source, chosen, {E_OUT: members}, directed=False)
+        return _unnested(duck, source, chosen, {E_OUT: members}, directed=False)
     keys = {"edge": ("edge", "hyperedge", "i"), "vertex": ("vertex", "node", "j")}
     chosen |= source.choose(options, keys, {"role": ("role",), "weight": USUAL_NAMES["weight"]})
     if len(source.columns) == 3:
-        unnamed_weight(session, source, options, "weight", chosen)
-    i, j = (source.key(session, chosen[role]).named(name) for role, name in zip(keys, "ij", strict=True))
-    weight = read_weight(session, source, chosen.get("weight"), "v")
-    properties = source.properties(session, list(chosen.values()), "ijv")
+        unnamed_weight(duck, source, options, "weight", chosen)
+    i, j = (source.key(duck, chosen[role]).named(name) for role, name in zip(keys, "ij", strict=True))
+    weight = read_weight(duck, source, chosen.get("weight"), "v")
+    properties = source.properties(duck, list(chosen.values()), "ijv")
     rows = source.select([i, j, weight, *properties])
     sides, directed = dict.fromkeys(_ROLES, rows), flag(options, "directed", "role" in chosen)
     if "role" in chosen:
         role = f"lower(trim(CAST({chosen['role'].sql} AS VARCHAR)))"
         known = f"{role} IN {_ROLES[E_OUT]} OR {role} IN {_ROLES[E_IN]}"
-        if found := source.place(session, f"({known}) IS NOT TRUE", chosen["role"].sql):
+        if found := source.place(duck, f"({known}) IS NOT TRUE", chosen["role"].sql):
             raise DataError(f"{found[0]}: role {show(found[1])} is none of out, tail, in and head")
         if directed:
             sides = {side: f"{rows} WHERE {role} IN {names}" for side, names in _ROLES.items()}
-    edges, classes = Listing.read(session, source.edges, None, "edge"), source.implied.get("classes") or {}
+    edges, classes = Listing.read(duck, source.edges, None, "edge"), source.implied.get("classes") or {}
     return _Incidences(sides, i.type, j.type, weight.type, directed, [p.column for p in properties], edges, classes)
 
 
-def _from_lists(session: Session, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
-    ends = {role: USUAL_NAMES[role] for role in ("src", "dst")}
-    chosen |= source.choose(options, ends, {"weight": USUAL_NAMES["weight"], "edge": ()})
+def _from_lists(duck: Duck, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
+    chosen |= source.choose_ends(duck, options, ("src", "dst", "weight"), "edge")
     members = {E_OUT: chosen["src"], E_IN: chosen["dst"]}
-    return _unnested(session, source, chosen, members, flag(options, "directed", True))
+    return _unnested(duck, source, chosen, members, flag(options, "directed", True))
 
 
-def _edge_rows(session: Session, source: Source, chosen: Chosen, members: list[Field]) -> tuple[Listing, str, str]:
+def _edge_rows(duck: Duck, source: Source, chosen: Chosen, members: list[SourceField]) -> tuple[Listing, str, str]:
     """For sources with one row for each edge: the edges, a table of i, v and the members, and the type of v."""
-    edge = source.key(session, chosen["edge"]).named("edge") if "edge" in chosen else NUMBERED
+    edge = source.key(duck, chosen["edge"]).named("edge") if "edge" in chosen else NUMBERED
     if "edge" in chosen:
-        require_distinct(session, source, edge)
-    weight = read_weight(session, source, chosen.get("weight"), "v")
-    properties = source.properties(session, list(chosen.values()), ["edge"])
+        require_distinct(duck, source, edge)
+    weight = read_weight(duck, source, chosen.get("weight"), "v")
+    properties = source.properties(duck, list(chosen.values()), ["edge"])
     numbered = [p.named(f"property{n}") for n, p in enumerate(properties)]
-    rows = session.scratch(source.select([edge.named("i"), weight, *members, *numbered]))
-    kept = [Field(p.name, p.type, held.name) for p, held in zip(properties, numbered, strict=True)]
-    return Listing(Source(source.label, rows, []), Field("edge", edge.type, "i"), kept), rows, weight.type
+    rows = duck.scratch(source.select([edge.named("i"), weight, *members, *numbered]))
+    kept = [SourceField(p.name, p.type, held.name) for p, held in zip(properties, numbered, strict=True)]
+    return Listing(Source(source.label, rows, []), SourceField("edge", edge.type, "i"), kept), rows, weight.type
 
 
-def _unnested(
-    session: Session, source: Source, chosen: Chosen, columns: Mapping[str, Column], directed: bool
-) -> _Incidences:
+def _unnested(duck: Duck, source: Source, chosen: Chosen, columns: Mapping[str, Column], directed: bool) -> _Incidences:
     members, key_types = [], []
     for side, column in columns.items():
         if _is_list(column):
-            members.append(Field(side, column.type, column.sql))
+            members.append(SourceField(side, column.type, column.sql))
             key_types.append(column.type[: column.type.rindex("[")])
         else:
-            key = source.key(session, column)
-            members.append(Field(side, key.type, f"[{key.sql}]"))
+            key = source.key(duck, column)
+            members.append(SourceField(side, key.type, f"[{key.sql}]"))
             key_types.append(key.type)
-    vertex_type = shared_key_type(
-        *(types.key_type(t) for t in [t for t in key_types if t != types.UNTYPED] or key_types)
-    )
-    edges, rows, value_type = _edge_rows(session, source, chosen, members)
+    edges, rows, value_type = _edge_rows(duck, source, chosen, members)
+    unnested = [
+        (
+            Source(source.label, f"(SELECT unnest({side}) AS member FROM {rows})", []),
+            SourceField(side, types.key_type(t), "member"),
+        )
+        for side, t in zip(columns, key_types, strict=True)
+        if t != types.UNTYPED or set(key_types) == {t}
+    ]
+    vertex_type = one_key_type(duck, *unnested)
 
     def incidences(name: str) -> str:
         vertex = required(as_key("member", vertex_type), f"{source.label}: edge {{}} has a NULL vertex", "i")
@@ -197,7 +207,7 @@ def _typed(value: str, type: str) -> str:
     )
 
 
-def _from_parts(session: Session, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
+def _from_parts(duck: Duck, source: Source, options: Mapping[str, Any], chosen: Chosen) -> _Incidences:
     parts = options["parts"]
     if not isinstance(parts, list | tuple) or len(parts) < 2:
         raise ProgrammingError(f"parts takes a list of two or more columns, not {show(parts)}")
@@ -209,8 +219,8 @@ def _from_parts(session: Session, source: Source, options: Mapping[str, Any], ch
     roles = [f"part {number + 1}" for number in range(len(columns))]
     given = {**options, **dict(zip(roles, names, strict=True))}
     chosen |= source.choose(given, dict.fromkeys(roles, ()), {"weight": USUAL_NAMES["weight"], "edge": ()})
-    keys = [source.key(session, column).named(f"part{n}") for n, column in enumerate(columns)]
-    edges, rows, value_type = _edge_rows(session, source, chosen, keys)
+    keys = [source.key(duck, column).named(f"part{n}") for n, column in enumerate(columns)]
+    edges, rows, value_type = _edge_rows(duck, source, chosen, keys)
     tail, *heads = (
         f"SELECT i, {text_literal(name + ':')} || CAST(part{n} AS VARCHAR) AS j, "
         f"{_typed('v' if n else '1', value_type)} AS v FROM {rows}"
@@ -226,7 +236,7 @@ def _from_parts(session: Session, source: Source, options: Mapping[str, Any], ch
 
 
 def _side(
-    session: Session, source: Source | None, found: _Incidences, role: str, keys: list[Column], dup: Any
+    duck: Duck, source: Source | None, found: _Incidences, role: str, keys: list[Column], dup: Any
 ) -> tuple[str | None, Column]:
     """One side's rows, with an incidence that is given twice alike kept once."""
     value = Column("v", found.value_type)
@@ -235,17 +245,17 @@ def _side(
     typed = ", ".join(f"{as_key(key.name, key.type)} AS {key.name}" for key in keys)
     rows = f"SELECT * REPLACE ({typed}) FROM ({found.sides[role]})"
     if dup is not None:
-        folded, type = dup_aggregate(session, dup, value.type)
+        folded, type = dup_aggregate(duck, dup, value.type)
         firsts = "".join(f", first({column.sql})" for column in found.properties)
         return f"SELECT i, j, {folded}{firsts} FROM ({rows}) GROUP BY i, j", Column("v", type)
     # Repeats tend to be few, so all the rows are grouped only once.
-    repeated = session.scratch(repeats(f"({rows})", ("i", "j")))
-    if not session.run(f"SELECT 1 FROM {repeated} LIMIT 1"):
+    repeated = duck.scratch(repeats(f"({rows})", ("i", "j")))
+    if not duck.run(f"SELECT 1 FROM {repeated} LIMIT 1"):
         return rows, value
     same = "given.i IS NOT DISTINCT FROM repeated.i AND given.j IS NOT DISTINCT FROM repeated.j"
     twice, once = (f"FROM ({rows}) given {join} JOIN {repeated} repeated ON {same}" for join in ("SEMI", "ANTI"))
-    kept = session.scratch(f"SELECT DISTINCT * {twice}")
-    if repeat := first_repeat(session, kept, ("i", "j")):
+    kept = duck.scratch(f"SELECT DISTINCT * {twice}")
+    if repeat := first_repeat(duck, kept, ("i", "j")):
         raise DataError(
             f"{source.label}: edge {show(repeat[0])} holds vertex {show(repeat[1])} twice, with different weights "
             "or properties; say how to combine them with dup"

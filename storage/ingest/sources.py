@@ -10,10 +10,12 @@ from typing import Any
 from gbstore.algebra import types
 from gbstore.errors import DataError, ProgrammingError, show, suggestion
 from gbstore.storage.catalog.objects import Bounds
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column, as_key, as_value, find, text_literal, unclash
+from gbstore.storage.index import keys
+from gbstore.storage.ingest.columns import USUAL_NAMES, ends_of, is_headerless, weight_of
+from gbstore.storage.ingest.key_types import changed_by_cast, is_fractional, rounded_as_real, shared_key_type
 
-USUAL_NAMES = {"src": ("src", "source", "from", "i"), "dst": ("dst", "target", "to", "j"), "weight": ("weight", "v")}
 # A hidden column of a file's rows, with the line that each came from.
 LINE = "__gbstore_line"
 FILE = "__gbstore_file"
@@ -34,7 +36,7 @@ _WEIGHT_SPELLINGS = {
 
 
 @dataclass(frozen=True)
-class Field:
+class SourceField:
     """An expression over a source's columns, and the name and type that it is stored under."""
 
     name: str
@@ -45,11 +47,11 @@ class Field:
     def column(self) -> Column:
         return Column(self.name, self.type)
 
-    def named(self, name: str) -> Field:
+    def named(self, name: str) -> SourceField:
         return replace(self, name=name)
 
-    def retyped(self, type: str) -> Field:
-        return self if type == self.type else Field(self.name, type, as_key(self.sql, type))
+    def retyped(self, type: str) -> SourceField:
+        return self if type == self.type else SourceField(self.name, type, as_key(self.sql, type))
 
 
 @dataclass(frozen=True)
@@ -74,16 +76,16 @@ class Source:
 
     @property
     def headerless(self) -> bool:
-        return all(re.fullmatch(r"col(umn)?\d+", column.name) for column in self.columns)
+        return is_headerless(self.columns)
 
-    def frozen(self, session: Session) -> Source:
+    def frozen(self, duck: Duck) -> Source:
         """A copy that outlives the tables it was read from."""
         return replace(
             self,
-            rows=session.scratch(f"FROM {self.rows}"),
-            vertices=self.vertices and self.vertices.frozen(session),
-            edges=self.edges and self.edges.frozen(session),
-            axes={k: f"FROM {session.scratch(a)}" if isinstance(a, str) else a for k, a in self.axes.items()},
+            rows=duck.scratch(f"FROM {self.rows}"),
+            vertices=self.vertices and self.vertices.frozen(duck),
+            edges=self.edges and self.edges.frozen(duck),
+            axes={k: f"FROM {duck.scratch(a)}" if isinstance(a, str) else a for k, a in self.axes.items()},
         )
 
     def column(self, option: str, wanted: Any) -> Column:
@@ -120,32 +122,58 @@ class Source:
                 chosen[role] = free[0] if free else chosen.pop(str(borrowed))
         return chosen
 
+    def choose_ends(
+        self, duck: Duck, options: Mapping[str, Any], roles: tuple[str, str, str], *others: str
+    ) -> dict[str, Column]:
+        """Columns for an edge's two ends and its weight, under the roles' names, and for others that options give."""
+        given = [self.column(role, options[role]) for role in (*roles, *others) if options.get(role) is not None]
+        free, guessed = self.others(*given), {}
+        ends = ends_of(free) if options.get(roles[0]) is None and options.get(roles[1]) is None else None
+        if ends:
+            guessed = dict(zip(roles, ends[:2], strict=False))
+            if ends.doubt:
+                duck.doubts.append(
+                    f"{self.label}: the ends are taken to be {ends.src.name} and {ends.dst.name}, but {ends.doubt}; "
+                    f"say {roles[0]} = '…' and {roles[1]} = '…' to settle it"
+                )
+            if roles[2] not in options and (weight := weight_of(free, ends)):
+                guessed[roles[2]] = weight
+        positions = {role: self.columns.index(column) + 1 for role, column in guessed.items()}
+        keys = {role: USUAL_NAMES[usual] for role, usual in zip(roles, ("src", "dst"), strict=False)}
+        return self.choose(
+            {**options, **positions}, keys, {roles[2]: USUAL_NAMES["weight"], **dict.fromkeys(others, ())}
+        )
+
     def others(self, *used: Column) -> list[Column]:
         return [column for column in self.columns if column not in used]
 
-    def place(self, session: Session, condition: str, *details: str) -> tuple[Any, ...] | None:
+    def place(self, duck: Duck, condition: str, *details: str) -> tuple[Any, ...] | None:
         """Where the first row that meets the condition stands, and some of its values."""
-        if not session.run(f"SELECT 1 FROM {self.rows} WHERE {condition} LIMIT 1"):
+        if not duck.run(f"SELECT 1 FROM {self.rows} WHERE {condition} LIMIT 1"):
             return None
         rows = self.rows if self.has_lines else f"(SELECT *, row_number() OVER () AS {LINE} FROM {self.rows})"
         file = FILE if self.has_files else text_literal(self.label)
         fields = ", ".join([file, LINE, *details])
-        name, number, *values = session.run(f"SELECT {fields} FROM {rows} WHERE {condition} ORDER BY 1, 2 LIMIT 1")[0]
+        name, number, *values = duck.run(f"SELECT {fields} FROM {rows} WHERE {condition} ORDER BY 1, 2 LIMIT 1")[0]
         return f"{name}, {'line' if self.has_lines else 'row'} {number}", *values
 
-    def _spelling(self, session: Session, value: str, spellings: Mapping[str, str]) -> str | None:
+    def _spelling(self, duck: Duck, value: str, spellings: Mapping[str, str]) -> str | None:
         for type, test in spellings.items():
-            if not session.run(f"SELECT 1 FROM {self.rows} WHERE NOT ({test.format(value)}) LIMIT 1"):
+            if not duck.run(f"SELECT 1 FROM {self.rows} WHERE NOT ({test.format(value)}) LIMIT 1"):
                 return type
         return None
 
-    def key(self, session: Session, column: Column) -> Field:
-        if found := self.place(session, f"{column.sql} IS NULL"):
+    def key(self, duck: Duck, column: Column) -> SourceField:
+        if found := self.place(duck, f"{column.sql} IS NULL"):
             raise DataError(f"{found[0]}: the key in column {column.sql} is {'missing' if self.textual else 'NULL'}")
         type = types.key_type(column.type)
         if self.textual:
-            type = self._spelling(session, column.sql, {types.INTEGER: _SPELLINGS[types.INTEGER]}) or type
-        return Field(column.name, type, as_key(column.sql, type))
+            type = self._spelling(duck, column.sql, {types.INTEGER: _SPELLINGS[types.INTEGER]}) or type
+        if keys.holds_mixed_types(type):
+            back = keys.inward(keys.outward(column.sql, type), type)
+            if found := self.place(duck, f"{back} IS DISTINCT FROM {column.sql}", column.sql):
+                raise DataError(f"{found[0]}: a {type} cannot hold {show(found[1])} as a key; cast {column.sql}")
+        return SourceField(column.name, type, as_key(column.sql, type))
 
     def _number(self, column: Column) -> str:
         if self.decimal == ".":
@@ -153,57 +181,66 @@ class Source:
         # A point beside decimal commas may group thousands, so such a cell is left to fail.
         return f"translate({column.sql}, '.,', '?.')"
 
-    def is_numeric(self, session: Session, column: Column) -> bool:
+    def is_numeric(self, duck: Duck, column: Column) -> bool:
         """For a text file, whether most cells are numbers: one word among weights is an error, not a reason
         to drop them.
         """
         if not self.textual:
             return types.value_type(column.type) in (types.INTEGER, types.REAL)
         number = f"TRY_CAST(replace({column.sql}, ',', '.') AS DOUBLE)"
-        return bool(session.value(f"SELECT 2 * count({number}) >= greatest(count({column.sql}), 1) FROM {self.rows}"))
+        return bool(duck.value(f"SELECT 2 * count({number}) >= greatest(count({column.sql}), 1) FROM {self.rows}"))
 
-    def weight(self, session: Session, column: Column | None, name: str) -> Field:
+    def weight(self, duck: Duck, column: Column | None, name: str) -> SourceField:
         if column is None:
-            return Field(name, types.INTEGER, "CAST(1 AS BIGINT)")
+            return SourceField(name, types.INTEGER, "CAST(1 AS BIGINT)")
         type, value = types.value_type(column.type), column.sql
         if type == types.TEXT and not self.computed:
             for reading in dict.fromkeys([column.sql, self._number(column)]):
-                if spelt := self._spelling(session, reading, _present(_WEIGHT_SPELLINGS)):
+                if spelt := self._spelling(duck, reading, _present(_WEIGHT_SPELLINGS)):
                     type, value = spelt, reading
                     break
             else:
-                self._refuse_weight(session, column)
+                self._refuse_weight(duck, column)
         if types.is_label(type) and not self.computed:
             raise DataError(f"{self.label}: column {column.sql} holds {column.type}, which cannot be a {name}")
         if type == types.INTEGER and column.type != type:
             too_large = f"{value} IS NOT NULL AND TRY_CAST({value} AS BIGINT) IS NULL"
-            if found := self.place(session, too_large, column.sql):
+            if found := self.place(duck, too_large, column.sql):
                 raise DataError(f"{found[0]}: weight {found[1]} in column {column.sql} does not fit in 64 bits")
-        return Field(name, type, as_value(value, type))
+        if type == types.REAL and column.type not in (type, "FLOAT"):
+            self.refuse_rounding(duck, value)
+        return SourceField(name, type, as_value(value, type))
 
-    def _refuse_weight(self, session: Session, column: Column) -> None:
+    def refuse_rounding(self, duck: Duck, weight: str) -> None:
+        if found := self.place(duck, rounded_as_real(weight), weight):
+            raise DataError(
+                f"{found[0]}: the weight {found[1]} would be rounded, since the weights are reals; "
+                "if that is meant, cast it to DOUBLE"
+            )
+
+    def _refuse_weight(self, duck: Duck, column: Column) -> None:
         test = _present(_WEIGHT_SPELLINGS)[types.REAL]
         neither = f"NOT ({test.format(column.sql)}) AND NOT ({test.format(self._number(column))})"
-        found = self.place(session, neither, column.sql) or self.place(
-            session, f"NOT ({test.format(column.sql)})", column.sql
+        found = self.place(duck, neither, column.sql) or self.place(
+            duck, f"NOT ({test.format(column.sql)})", column.sql
         )
         assert found
         hint = "; if its comma is a decimal mark, say decimal = ','" if re.fullmatch(r"-?\d+,\d+", found[1]) else ""
         raise DataError(f"{found[0]}: weight {show(found[1])} in column {column.sql} is not a number{hint}")
 
-    def properties(self, session: Session, used: Sequence[Column], taken: Sequence[str]) -> list[Field]:
+    def properties(self, duck: Duck, used: Sequence[Column], taken: Sequence[str]) -> list[SourceField]:
         others = self.others(*used)
         names = unclash((column.name for column in others), taken)
-        return [self._property(session, column).named(name) for column, name in zip(others, names, strict=True)]
+        return [self._property(duck, column).named(name) for column, name in zip(others, names, strict=True)]
 
-    def _property(self, session: Session, column: Column) -> Field:
-        if self.textual and session.run(f"SELECT 1 FROM {self.rows} WHERE {column.sql} IS NOT NULL LIMIT 1"):
+    def _property(self, duck: Duck, column: Column) -> SourceField:
+        if self.textual and duck.run(f"SELECT 1 FROM {self.rows} WHERE {column.sql} IS NOT NULL LIMIT 1"):
             for reading in dict.fromkeys([column.sql, self._number(column)]):
-                if type := self._spelling(session, reading, _present(_SPELLINGS)):
-                    return Field(column.name, type, f"CAST({reading} AS {type})")
-        return Field(column.name, column.type, column.sql)
+                if type := self._spelling(duck, reading, _present(_SPELLINGS)):
+                    return SourceField(column.name, type, f"CAST({reading} AS {type})")
+        return SourceField(column.name, column.type, column.sql)
 
-    def select(self, fields: Sequence[Field]) -> str:
+    def select(self, fields: Sequence[SourceField]) -> str:
         return f"SELECT {', '.join(f'{f.sql} AS {f.column.sql}' for f in fields)} FROM {self.rows}"
 
     def axis_keys(self, key: str) -> str | None:
@@ -215,24 +252,38 @@ def _present(spellings: Mapping[str, str]) -> dict[str, str]:
     return {type: f"{{0}} IS NULL OR ({test})" for type, test in spellings.items()}
 
 
-def query_source(session: Session, label: str, rows: str, **details: Any) -> Source:
-    columns = [column for column in session.describe(f"FROM {rows}") if column.name not in (LINE, FILE)]
+def query_source(duck: Duck, label: str, rows: str, **details: Any) -> Source:
+    columns = [column for column in duck.describe(f"FROM {rows}") if column.name not in (LINE, FILE)]
     return Source(label, rows, columns, **details)
 
 
-def shared_key_type(*found: str) -> str:
-    """Mixed key types become text."""
-    distinct = set(found)
-    if len(distinct) > 1 and all(map(types.is_whole, distinct)):
-        return "HUGEINT"
-    return distinct.pop() if len(distinct) == 1 else types.TEXT
+def one_key_type(duck: Duck, *given: tuple[Source, SourceField]) -> str:
+    """The type that holds the keys of all these columns exactly. Whole reals beside integers are integers."""
+    found = {key.type for _, key in given}
+
+    def misfit(type: str) -> tuple[Any, ...] | None:
+        tests = ((source, key) for source, key in given if type not in (key.type, types.TEXT))
+        places = (source.place(duck, changed_by_cast(key.sql, key.type, type), key.sql) for source, key in tests)
+        return next(filter(None, places), None)
+
+    whole = [type for type in found if types.is_whole(type)]
+    if whole and len(whole) < len(found) and all(types.is_whole(type) or is_fractional(type) for type in found):
+        if not misfit(type := shared_key_type(duck, *whole)):
+            return type
+    type = shared_key_type(duck, *found)
+    if place := misfit(type):
+        raise DataError(
+            f"{place[0]}: the keys are of the types {' and '.join(sorted(found))}, and {type} cannot hold "
+            f"{show(place[1])} exactly; cast them to one type"
+        )
+    return type
 
 
 def unnamed_weight(
-    session: Session, source: Source, options: Mapping[str, Any], role: str, chosen: dict[str, Column]
+    duck: Duck, source: Source, options: Mapping[str, Any], role: str, chosen: dict[str, Column]
 ) -> None:
     """Where nothing has a name, a numeric column after the keys is the weight."""
     rest = source.others(*chosen.values())
     if role not in chosen and role not in options and source.headerless and rest == [source.columns[-1]]:
-        if source.is_numeric(session, rest[0]):
+        if source.is_numeric(duck, rest[0]):
             chosen[role] = rest[0]

@@ -11,7 +11,7 @@ from sql_files import cell
 from support import ROOT, run_python
 
 from gbstore.algebra.parse import FUNCTION_NAMES
-from gbstore.query.bind.binder import CALLS
+from gbstore.query.bind.signatures import CALLS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

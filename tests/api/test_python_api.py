@@ -14,7 +14,7 @@ from support import entries, rows, seeds
 
 import gbstore
 from gbstore.query.algorithms import ALGORITHMS
-from gbstore.query.bind.binder import signature
+from gbstore.query.bind.signatures import signature
 from gbstore.query.plan.calls import ALGEBRA
 
 matplotlib.use("agg")

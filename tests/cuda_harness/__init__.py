@@ -210,7 +210,5 @@ def emulated_cupy(real, folder):
         ("asnumpy", lambda array: array.data.copy()),
     ):
         offer(name, function)
-    fake.cuda = types.SimpleNamespace(
-        runtime=types.SimpleNamespace(getDeviceCount=lambda: 1), nvrtc=real.cuda.nvrtc
-    )
+    fake.cuda = types.SimpleNamespace(runtime=types.SimpleNamespace(getDeviceCount=lambda: 1), nvrtc=real.cuda.nvrtc)
     return fake

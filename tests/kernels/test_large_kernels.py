@@ -11,6 +11,7 @@ import gbstore
 from gbstore.kernels.cpu import products, text
 from gbstore.kernels.cpu.algorithms import bfs_narrow
 from gbstore.kernels.runtime.workers import Workers
+from gbstore.storage.index.cache import IndexCache
 
 
 def connect(threads=2, **matrices):
@@ -103,7 +104,7 @@ def test_pagerank_on_a_skewed_graph_and_on_a_mesh(skewed, personalize):
     with connect() as db:
         db.register("edges", pa.table({"src": src, "dst": dst}))
         db.sql(f"CREATE GRAPH g FROM edges WITH (vertices = (FROM range({n})))")
-        size = db._client.session.shared.indexes.size
+        size = db._client.session.duck.shared.part(IndexCache).size
         db.sql("FROM pagerank(g, iterations := 1)")
         before = size()
         found = dense(db.sql("FROM pagerank(g, iterations := 15, personalize := ?)", [personalize]), n)

@@ -5,15 +5,15 @@ import pytest
 from support import entries, rows
 
 import gbstore
-from gbstore.query.execute import plan_cache
+from gbstore.query.bind.binder import Binder
 
 
 @pytest.fixture
 def bindings(on_engine, monkeypatch):
     on_engine.sql("CREATE GRAPH g FROM (VALUES (1, 2), (2, 3), (3, 4)); CREATE GRAPH named FROM (VALUES ('a', 'b'))")
     on_engine.sql("CREATE MATRIX A FROM (VALUES (1, 2, 5), (2, 3, 7)) WITH (shape = [3, 3])")
-    bound, direct_query = [], plan_cache.direct_query
-    monkeypatch.setattr(plan_cache, "direct_query", lambda *given: bound.append(given) or direct_query(*given))
+    bound, call = [], Binder.call
+    monkeypatch.setattr(Binder, "call", lambda *given: bound.append(given) or call(*given))
     return bound
 
 

@@ -14,7 +14,8 @@ from support import entries, one, rows
 
 import gbstore
 from gbstore import migrations
-from gbstore.storage.index import indexes
+from gbstore.storage.index import index_file, indexes
+from gbstore.storage.index.cache import IndexCache
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -29,10 +30,10 @@ def path(tmp_path):
 @pytest.fixture
 def builds(monkeypatch):
     """The indexes that are built from the tables."""
-    built, build = [], indexes._build
-    monkeypatch.setattr(
-        indexes, "_build", lambda session, triples: built.append(triples.label) or build(session, triples)
-    )
+    built, build, store = [], indexes.build, index_file.write
+    monkeypatch.setattr(indexes, "build", lambda duck, triples: built.append(triples.label) or build(duck, triples))
+    # One that is built to be stored is not built to answer a query.
+    monkeypatch.setattr(index_file, "write", lambda *given: built.pop() and store(*given))
     return built
 
 
@@ -177,7 +178,7 @@ def test_the_least_recently_used_index_is_dropped_first(db):
     db.sql("SET index_memory = '0MB'; SET index_memory = '1MB'; SET engine = 'numba'")
     for name in "abac":
         assert one(db, f"FROM reduce({name})") == 100_000
-    cache, ids = db._client.session.shared.indexes, dict(db.sql("SELECT id, name FROM _gbstore.objects"))
+    cache, ids = db._client.session.duck.shared.part(IndexCache), dict(db.sql("SELECT id, name FROM _gbstore.objects"))
     assert {ids[key[0]] for key in cache._entries} == {"a", "c"} and cache.size() <= 1_000_000
 
 

@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 import gbstore
-from gbstore.query.execute.runner import Runner
+from gbstore.query.execute.planner import Planner
 
 ADD = "INSERT INTO g.edges (src, dst) VALUES (1, 2)"
 
@@ -30,14 +30,14 @@ def goes_quiet(db):
     db.sql("SET engine = 'numba'")
     for _ in range(4):
         reached(db)
-    session = db._client.session
-    connection, session.connection = session.connection, None
+    duck = db._client.session.duck
+    connection, duck.connection = duck.connection, None
     try:
         return reached(db) > 0
     except AttributeError:
         return False
     finally:
-        session.connection = connection
+        duck.connection = connection
 
 
 @pytest.mark.parametrize("writer", ["itself", "another", "plain", "plain, with a checkpoint", "plain, replacing"])
@@ -66,9 +66,9 @@ def test_in_memory_every_kind_of_change_is_seen(db):
 
 
 def test_a_file_is_not_trusted_beside_plain_duckdb_or_while_its_time_is_fresh(path):
-    with gbstore.connect(path) as db:
-        with duckdb.connect(path):
-            assert not goes_quiet(db)
+    with duckdb.connect(path) as plain, gbstore.connect(path) as db:
+        assert not goes_quiet(db)
+        plain.close()
         assert goes_quiet(db)
         os.utime(path, (time.time() + 60,) * 2)
         assert not goes_quiet(db)
@@ -79,12 +79,12 @@ def test_a_statement_sees_one_snapshot_though_a_commit_falls_inside_it(path, mon
     with gbstore.connect(path) as db, gbstore.connect(path) as other:
         db.sql(both)
         assert goes_quiet(db)
-        run, waiting = Runner.run, [ADD]
+        run, waiting = Planner.run, [ADD]
 
         def run_after_a_commit(*arguments):
             while waiting:
                 other.sql(waiting.pop())
             return run(*arguments)
 
-        monkeypatch.setattr(Runner, "run", run_after_a_commit)
+        monkeypatch.setattr(Planner, "run", run_after_a_commit)
         assert db.sql(both).fetchall() == [(3, 3)] and not waiting

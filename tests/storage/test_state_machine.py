@@ -10,7 +10,7 @@ import pytest
 from support import entries, seeds
 
 import gbstore
-from gbstore.storage.write import change as writes
+from gbstore.storage.write import journal
 
 
 class Model:
@@ -176,7 +176,7 @@ class Machine:
 @pytest.mark.parametrize("seed", seeds(4))
 def test_the_store_agrees_with_a_model(tmp_path, monkeypatch, seed):
     # A short log, so that the stored index is rebuilt as well as patched.
-    monkeypatch.setattr(writes, "_LOG_ROWS", 25)
+    monkeypatch.setattr(journal, "_LOG_ROWS", 25)
     machine = Machine(tmp_path / "store.db", seed)
     for _ in range(50):
         machine.step()

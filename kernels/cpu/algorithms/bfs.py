@@ -72,11 +72,11 @@ def _push(first: int, last: int, offsets: Array, columns: Array, frontier: Array
 
 def _likely_parents(workers: Workers, graph: Sparse, into: Csr) -> Array:
     """For each vertex, a busy one that leads to it. Trying that first spares most a cache miss on their row."""
-    if "likely parents" not in graph.facts:
+    if graph.facts.likely_parents is None:
         likely = np.empty(into.height, np.uint32)
         workers.each(_busiest, workers.split(into.height), into.offsets, into.columns, graph.either.offsets, likely)
-        graph.facts["likely parents"] = (likely,)
-    return graph.facts["likely parents"][0]
+        graph.facts.likely_parents = (likely,)
+    return graph.facts.likely_parents[0]
 
 
 @kernel

@@ -30,10 +30,10 @@ def ranks(
     into, n = backend.rows(graph.T), graph.height
     if not into.size:
         return np.broadcast_to(teleport if rounds else 1 / max(n, 1), n).copy(), True
-    weights = np.empty(0) if into.uniform else into.values.astype(np.float64, copy=False)
-    if "pagerank" not in graph.facts:
-        graph.facts["pagerank"] = (_shares(graph, into, weights),)
-    [share] = graph.facts["pagerank"]
+    if graph.facts.rank_shares is None:
+        weights = np.empty(0) if into.uniform else _summable(into)
+        graph.facts.rank_shares = weights, _shares(graph, into, weights)
+    weights, share = graph.facts.rank_shares
     groups = _groups(backend, graph, into) if into.uniform and rounds >= _ROUNDS_FOR_GROUPS else None
     sweep: Callable[..., tuple[float, float]]
     rows: tuple[Array, ...]
@@ -64,6 +64,16 @@ def ranks(
     return backend.gather(rank, groups.numbers) if isinstance(groups, HubsFirst) else rank[:n], change < tolerance
 
 
+def _summable(into: Csr) -> Array:
+    """Extreme weights are divided by the largest at their vertex, so that no sum overflows and no quotient does."""
+    weights = into.values.astype(np.float64, copy=False)
+    if weights.max() < 1e100 and weights.min(where=weights > 0, initial=1) > 1e-100:
+        return weights
+    largest = np.zeros(into.height)
+    np.maximum.at(largest, into.columns, weights)
+    return weights / np.where(largest > 0, largest, 1)[into.columns]
+
+
 def _sent(graph: Sparse, into: Csr, weights: Array | None = None) -> Array:
     if weights is None and graph.ready:
         return graph.ready.degrees()
@@ -79,9 +89,9 @@ def _shares(graph: Sparse, into: Csr, weights: Array) -> Array:
 
 
 def _groups(backend: Backend, graph: Sparse, into: Csr) -> InOrder | HubsFirst | None:
-    if "groups" not in graph.facts:
-        graph.facts["groups"] = lay_out(backend.workers, into, _sent(graph, into)) or ()
-    return graph.facts["groups"] or None
+    if graph.facts.row_groups is None:
+        graph.facts.row_groups = lay_out(backend.workers, into, _sent(graph, into)) or ()
+    return graph.facts.row_groups or None
 
 
 def _renumbered(groups: HubsFirst, values: Array) -> Array:

@@ -27,11 +27,17 @@ def distances(backend: Backend, graph: Sparse, sources: Array) -> Csr:
     unreached = np.nan if out.values.dtype == np.float64 else np.iinfo(np.int64).max
     distance = filled(out.height, unreached, out.values.dtype)
     distance[sources] = 0
-    if "lengths" not in graph.facts:
+    if graph.facts.lengths is None:
         sample = out.values[:: out.size // 1000 + 1]
         sample = sample[np.isfinite(sample) & (sample > 0)]
-        graph.facts["lengths"] = out.values.min(initial=0), float(np.median(sample)) if len(sample) else 1.0
-    least, typical = graph.facts["lengths"]
+        graph.facts.lengths = out.values.min(initial=0), float(np.median(sample)) if len(sample) else 1.0
+    least, typical = graph.facts.lengths
+    if least == -np.inf:
+        # Nothing improves on -inf, so a cycle shows only on finite weights.
+        finite = np.where(np.isfinite(out.values), out.values * 2.0**-64, 0)
+        plunge = -2 * np.abs(finite).sum() - 2.0**-64
+        probe = np.where(out.values == -np.inf, plunge, np.where(out.values == np.inf, np.inf, finite))
+        _bellman_ford(backend, out.with_values(probe), sources, distance.copy())
     if least < 0:
         _bellman_ford(backend, out, sources, distance)
     else:

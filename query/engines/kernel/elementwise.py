@@ -107,7 +107,7 @@ class Elementwise(Aligner):
 
     def restrict(self, a: Index, chosen: Index) -> Index:
         wanted = chosen.rows.take(self.backend.download(self.backend.rows(chosen.matrix.T).columns))
-        found = keys.positions(self.session, a.rows, wanted.arrow)
+        found = keys.positions(self.duck, a.rows, wanted.arrow)
         rows = found[found >= 0].astype(np.int64)
         if a.columns is not UNIT and a.matrix.rows_pay(a.matrix.size // 2):
             csr = self.backend.rows(a.matrix).take_rows(self.backend.upload(rows))
@@ -171,8 +171,8 @@ class Elementwise(Aligner):
             spelt = (
                 to_arrow(found) if type == types.INTEGER else keys.literal_keys(list(map(str, found.tolist())), type)
             )
-            columns = keys.unite(self.session, x.rows, keys.space_of(self.session, type, spelt))
-            values = backend.upload(keys.positions(self.session, columns, spelt))
+            columns = keys.unite(self.duck, x.rows, keys.space_of(self.duck, type, spelt))
+            values = backend.upload(keys.positions(self.duck, columns, spelt))
         csr = Csr(len(columns), self._one_each(row), values.astype(np.uint32), backend.xp.ones(1, np.int64))
         return Index(Sparse.of(csr), x.rows, columns)
 
@@ -184,7 +184,7 @@ class Elementwise(Aligner):
         return Csr(csr.width, *map(self.backend.upload, csr.arrays))
 
     def mirror(self, a: Index) -> Index:
-        space = keys.unite(self.session, a.rows, a.columns)
+        space = keys.unite(self.duck, a.rows, a.columns)
         i, j, values = with_mirror_images(*self._on_host(self.moved(a, space, space).matrix.either))
         csr = self.upload(from_triples(i, j, values, len(space), len(space)))
         return Index(Sparse.of(csr, csr), space, space, a.labels)
@@ -210,8 +210,8 @@ class Elementwise(Aligner):
             if blocks is None:
                 return UNIT, np.zeros(len(p), np.int64)
             found = to_arrow(blocks.low + (mine[p] - blocks.low) * blocks.size + (theirs[q] - blocks.inner_low))
-            space = keys.space_of(self.session, types.INTEGER, found)
-            return space, keys.positions(self.session, space, found)
+            space = keys.space_of(self.duck, types.INTEGER, found)
+            return space, keys.positions(self.duck, space, found)
 
         rows, i = axis(node.blocks[0], a.rows.keys[ai], b.rows.keys[bi])
         columns, j = axis(node.blocks[1], a.columns.keys[aj], b.columns.keys[bj])

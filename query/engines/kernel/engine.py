@@ -13,18 +13,18 @@ from gbstore.kernels.backend import Backend
 from gbstore.kernels.csr import offsets_of, single_row, stack
 from gbstore.kernels.matrix import Sparse
 from gbstore.query.engines.base import NUMBA, Engine, OutOfKernelMemory, Rows, Stream, keyed_columns, layout_of
-from gbstore.query.engines.kernel.algorithms import FUSED
 from gbstore.query.engines.kernel.elementwise import Elementwise
 from gbstore.query.engines.kernel.output import schema_of, to_batch
 from gbstore.query.engines.kernel.products import Blocks, product
 from gbstore.query.engines.relational import lowering
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node, Output, Plan, Shape
+from gbstore.storage.catalog.catalog import Catalog
 from gbstore.storage.catalog.objects import ADJACENCY, GRAPH, VERTICES
-from gbstore.storage.catalog.triples import triples_of
-from gbstore.storage.database.session import Session
+from gbstore.storage.catalog.triples import Triples, triples_of
 from gbstore.storage.index import indexes, keys
 from gbstore.storage.index.building import Index, Layout, build_index, full_vector
+from gbstore.storage.index.cache import IndexCache
 from gbstore.storage.index.keys import UNIT
 
 Value = Index | Blocks
@@ -36,28 +36,37 @@ _BYTES_WHILE_SORTING = 64
 
 def cache_key(engine: str, node: Node) -> tuple[Any, ...] | None:
     """Where an engine keeps the node's value between queries, if it does."""
-    if isinstance(node, nodes.Prepared | nodes.StoredKeys):
+    if isinstance(node, nodes.Derived | nodes.StoredKeys):
         return node.owner.id, engine, node
     return (node.triples.owner.id, engine, node) if isinstance(node, nodes.Stored) and engine != NUMBA else None
-
-
-def _stamp(node: Any) -> str:
-    return str((node.triples if isinstance(node, nodes.Stored) else node).owner.stamp)
 
 
 class KernelEngine(Engine):
     numbers_keys = True
 
-    def __init__(self, session: Session, backend: Backend) -> None:
-        super().__init__(session)
+    def __init__(self, catalog: Catalog, backend: Backend) -> None:
+        super().__init__(catalog)
+        duck = catalog.duck
         self.name = backend.name
         self.backend = backend
-        self.ops = Elementwise(session, backend)
-        self.memory_limit = session.environment.memory_limit
+        self.ops = Elementwise(duck, backend)
+        self.memory_limit = duck.environment.memory_limit
+
+    def _version(self, node: Any) -> Any:
+        return self.catalog.version((node.triples if isinstance(node, nodes.Stored) else node).owner)
+
+    def _load(self, triples: Triples) -> Index:
+        if not indexes.in_memory(self.duck, triples):
+            if indexes.in_file(triples):
+                self._reserve((triples.owner.index_size or 0) * (12 if triples.v else 4), "the index")
+            else:
+                rows = self.duck.value(f"SELECT count(*) FROM {triples.owner.sql(self.duck, triples.role)}")
+                self._reserve(rows * (1 + triples.mirrored) * indexes.BYTES_WHILE_BUILDING, "building the index")
+        return indexes.load(self.catalog, triples)
 
     def recall(self, node: Node) -> Index | None:
         key = cache_key(self.name, node)
-        return key and self.session.shared.indexes.get(key, _stamp(node))  # type: ignore[return-value]
+        return key and self.duck.shared.part(IndexCache).get(key, self._version(node))  # type: ignore[return-value]
 
     def run(self, node: Plan, *inputs: Any) -> Value:
         if inputs and isinstance(inputs[0], Blocks) and (staged := self._stage(node, inputs[0])):
@@ -65,7 +74,7 @@ class KernelEngine(Engine):
         value = self._run(node, *(self._whole(value) if isinstance(value, Blocks) else value for value in inputs))
         if key := cache_key(self.name, node):
             assert isinstance(value, Index)
-            self.session.shared.indexes.put_derived(key, _stamp(node), value)
+            self.duck.shared.part(IndexCache).put_derived(key, self._version(node), value)
         return value
 
     def _run(self, node: Plan, *inputs: Any) -> Value:
@@ -74,13 +83,14 @@ class KernelEngine(Engine):
         match node:
             case nodes.Transpose():
                 return a.T
-            case nodes.Reshape() | nodes.Prepared():
+            case nodes.Reshape() | nodes.Derived():
                 return a
             case nodes.Product():
                 blocks = product(ops, node, *inputs)
                 return blocks if node.streamed else self._whole(blocks)
             case nodes.Fused():
-                return FUSED[self.name][node.name].run(ops, *inputs, **dict(node.options))
+                assert node.kernel
+                return node.kernel.run(ops, *inputs, **dict(node.options))  # type: ignore[no-any-return]
             case nodes.Union():
                 return ops.union(node.operator, *inputs)
             case nodes.Intersect():
@@ -157,13 +167,11 @@ class KernelEngine(Engine):
             raise OutOfKernelMemory(f"{what} needs more than the memory_limit of {self.memory_limit:,} bytes")
 
     def _leaf(self, node: Plan, table: Rows | None = None) -> Index:
-        session = self.session
+        duck = self.duck
         if isinstance(node, nodes.Stored):
-            if not indexes.in_memory(session, node.triples):
-                self._reserve(node.triples.owner.index_size * (12 if node.triples.v else 4), "the index")
-            return indexes.load(session, node.triples)
+            return self._load(node.triples)
         if isinstance(node, nodes.StoredKeys) and (node.owner.kind, node.which) == (GRAPH, VERTICES):
-            return full_vector(indexes.load(session, triples_of(session, node.owner, ADJACENCY).pattern()).rows)
+            return full_vector(self._load(triples_of(duck, node.owner, ADJACENCY).pattern()).rows)
         if isinstance(node, nodes.RangeKeys):
             self._reserve((node.high - node.low + 1) * 12, "a declared range")
             return full_vector(keys.Space(node.key_type, np.arange(node.low, node.high + 1)))
@@ -171,19 +179,19 @@ class KernelEngine(Engine):
         if not isinstance(node, nodes.Scan) or node.v is None:
             layout = replace(layout, values=None)
         if isinstance(node, nodes.Scan) and table and (arrow := _as_it_is(node, table)) is not None:
-            return build_index(session, arrow, layout)
-        return self._fetch(lowering.read_leaf(session, node, table.sql(session) if table else None), layout)
+            return build_index(duck, arrow, layout)
+        return self._fetch(lowering.read_leaf(duck, node, table.sql(duck) if table else None), layout)
 
     def _fetch(self, triples: str, layout: Layout) -> Index:
-        relation, batches, size = self.session.relation(layout.outward(triples)), [], 0
-        reader = self.session.guard(relation.to_arrow_reader) if self.memory_limit < 2**32 else None
+        relation, batches, size = self.duck.relation(layout.outward(triples)), [], 0
+        reader = self.duck.guard(relation.to_arrow_reader) if self.memory_limit < 2**32 else None
         if reader is None:
-            return build_index(self.session, self.session.guard(relation.to_arrow_table), layout)
-        while (batch := self.session.guard(lambda: next(reader, None))) is not None:
+            return build_index(self.duck, self.duck.guard(relation.to_arrow_table), layout)
+        while (batch := self.duck.guard(lambda: next(reader, None))) is not None:
             batches.append(batch)
             size += batch.num_rows
             self._reserve(size * _BYTES_WHILE_SORTING, "an operand")
-        return build_index(self.session, pa.Table.from_batches(batches, reader.schema), layout)
+        return build_index(self.duck, pa.Table.from_batches(batches, reader.schema), layout)
 
     def _upload(self, index: Index) -> Index:
         return index if self.name == NUMBA else replace(index, matrix=index.matrix.map(self.ops.upload))

@@ -13,7 +13,7 @@ from gbstore.kernels.arrays import Array, text_to_arrow
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
-from gbstore.storage.database.session import Session
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.index import keys
 from gbstore.storage.index.building import Index
 from gbstore.storage.index.keys import Space
@@ -33,12 +33,12 @@ class Encoded:
 
 
 class Aligner:
-    def __init__(self, session: Session, backend: Backend) -> None:
-        self.session = session
+    def __init__(self, duck: Duck, backend: Backend) -> None:
+        self.duck = duck
         self.backend = backend
 
     def mapping(self, source: Space, target: Space) -> Array | None:
-        found = keys.mapping(self.session, source, target)
+        found = keys.mapping(self.duck, source, target)
         return None if found is None else self.backend.upload(found)
 
     def moved(self, index: Index, rows: Space, columns: Space) -> Index:
@@ -63,9 +63,9 @@ class Aligner:
         return Index(Sparse.of(csr, csr if same and index.matrix.symmetric else None), rows, columns, index.labels)
 
     def united(self, a: Index, b: Index) -> tuple[Index, Index]:
-        rows = keys.unite(self.session, a.rows, b.rows)
+        rows = keys.unite(self.duck, a.rows, b.rows)
         square = (a.rows, b.rows) == (a.columns, b.columns)
-        columns = rows if square else keys.unite(self.session, a.columns, b.columns)
+        columns = rows if square else keys.unite(self.duck, a.columns, b.columns)
         return self.moved(a, rows, columns), self.moved(b, rows, columns)
 
     def key_values(self, space: Space) -> Array:
@@ -93,11 +93,11 @@ class Aligner:
         axes = {name: space for name, space in axes.items() if name in expression.variables}
         values = {name: value for name, value in values.items() if always or name in expression.variables}
         literals = {part for part in expression.walk() if isinstance(part, Constant) and types.is_label(part.type)}
-        spelt = {part: keys.space_of(self.session, part.type, text_to_arrow([str(part.value)])) for part in literals}
+        spelt = {part: keys.space_of(self.duck, part.type, text_to_arrow([str(part.value)])) for part in literals}
         universes: dict[str, Space] = {}
         for space in (*axes.values(), *(labels for _, labels in values.values()), *spelt.values()):
             if space is not None and types.is_label(space.type):
-                universes[space.type] = keys.unite(self.session, universes.get(space.type, space), space)
+                universes[space.type] = keys.unite(self.duck, universes.get(space.type, space), space)
 
         def codes(space: Space) -> Array | None:
             found = self.mapping(space, universes[space.type])
@@ -110,9 +110,7 @@ class Aligner:
         for name, (array, labels) in values.items():
             found = None if labels is None else codes(labels)
             inputs[name] = array if found is None else found[array] if len(found) else array[:0]
-        numbers = {
-            part: int(keys.positions(self.session, universes[part.type], s.arrow)[0]) for part, s in spelt.items()
-        }
+        numbers = {part: int(keys.positions(self.duck, universes[part.type], s.arrow)[0]) for part, s in spelt.items()}
         return Encoded(as_codes(expression, numbers), inputs, universes.get(expression.type))
 
     def keys_at_entries(self, encoded: Encoded, csr: Csr, flipped: bool = False) -> dict[str, Array]:

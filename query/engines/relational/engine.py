@@ -82,11 +82,11 @@ class DuckDbEngine(RelationalEngine):
     name = DUCKDB
 
     def fetch(self, sql: str) -> list[tuple[Any, ...]]:
-        return self.session.run(sql)
+        return self.duck.run(sql)
 
     def leaf(self, node: Plan, table: Rows | None) -> Relation:
-        sql = lowering.read_leaf(self.session, node, table.sql(self.session) if table else None)
-        if isinstance(node, nodes.Stored) and node.triples.holds_null(self.session):
+        sql = lowering.read_leaf(self.duck, node, table.sql(self.duck) if table else None)
+        if isinstance(node, nodes.Stored) and node.triples.holds_null(self.duck):
             # Raises, and names the entry.
             self.fetch(f"SELECT max(hash(v)) FROM ({sql})")
         relation = Relation(sql, int(table is not None), (table,))
@@ -104,10 +104,10 @@ class DuckDbEngine(RelationalEngine):
         if value.depth == 0:
             return value
         if not briefly:
-            return Relation(f"SELECT i, j, v FROM {self.session.scratch(value.sql)}")
+            return Relation(f"SELECT i, j, v FROM {self.duck.scratch(value.sql)}")
         # A dropped table keeps its memory until the transaction ends, and so does a registered object.
         # DuckDB therefore gets a weak reference, and the rows go with the step that needs them.
-        held = _Held(self.session.arrow(layout_of(shape).outward(value.sql)))
+        held = _Held(self.duck.arrow(layout_of(shape).outward(value.sql)))
         reference = weakref.ref(held)
 
         def batches() -> Iterator[Any]:
@@ -116,4 +116,4 @@ class DuckDbEngine(RelationalEngine):
         named = [Column(name, type) for name, type in zip("ijv", shape.types, strict=True) if type]
         keyed = [column.name != "v" or types.is_label(column.type) for column in named]
         rows = Rows(None, Stream(held.table.schema, batches, self.failures), named, keyed)
-        return Relation(lowering.from_output(rows.sql(self.session), shape), 0, (held,), held.table.num_rows)
+        return Relation(lowering.from_output(rows.sql(self.duck), shape), 0, (held,), held.table.num_rows)

@@ -3,33 +3,35 @@
 The text is in DuckDB's syntax, with Spark's functions in the few places where they differ. A unit axis has the key 0.
 """
 
+from gbstore.algebra import types
 from gbstore.algebra.expressions import Expression
 from gbstore.algebra.render import aggregate_sql, to_sql
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Axis, Output, Plan
 from gbstore.storage.catalog.objects import EDGES, VERTICES
 from gbstore.storage.catalog.triples import keys_sql, mirror
-from gbstore.storage.database.session import Session
-from gbstore.storage.database.sql import Column, as_key, as_value, least_repeat, quote, required
+from gbstore.storage.database.duck import Duck
+from gbstore.storage.database.sql import Column, as_key, as_value, fail, least_repeat, quote, required
 from gbstore.storage.ingest.create import axis_keys
+from gbstore.storage.ingest.key_types import changed_by_cast
 
 ZERO, ONE = "CAST(0 AS BIGINT)", "CAST(1 AS BIGINT)"
 # Nodes that only tell the kernels something.
-TRANSPARENT = (nodes.Reshape, nodes.Square, nodes.Prepared)
+TRANSPARENT = (nodes.Reshape, nodes.Square, nodes.Derived)
 LEAVES = (nodes.Stored, nodes.Scan, nodes.StoredKeys, nodes.RangeKeys, nodes.TableKeys)
 
 
-def read_leaf(session: Session, node: Plan, table: str | None = None) -> str:
+def read_leaf(duck: Duck, node: Plan, table: str | None = None) -> str:
     """What every engine asks of DuckDB, in whose file and SQL the leaves lie."""
     match node:
         case nodes.Stored():
-            return node.triples.sql(session)
+            return node.triples.sql(duck)
         case nodes.Scan():
             return scan(node, str(table))
         case nodes.StoredKeys() if node.which in (VERTICES, EDGES):
-            keys = keys_sql(session, node.owner, node.which)
+            keys = keys_sql(duck, node.owner, node.which)
         case nodes.StoredKeys():
-            keys = f"SELECT DISTINCT key FROM ({axis_keys(session, node.owner, node.which)})"
+            keys = f"SELECT DISTINCT key FROM ({axis_keys(duck, node.owner, node.which)})"
         case nodes.RangeKeys():
             keys = f"SELECT generate_series AS key FROM generate_series({node.low}, {node.high})"
         case _:
@@ -43,9 +45,12 @@ def scan(node: nodes.Scan, table: str) -> str:
     def key(column: Column | None, axis: Axis) -> str:
         if column is None:
             return ZERO
-        return required(
-            as_key(f"t.{column.sql}", str(axis.type)), f"{node.label}: a key in column {column.sql} is NULL"
-        )
+        given, type, own = f"t.{column.sql}", str(axis.type), types.key_type(column.type)
+        value = required(as_key(given, type), f"{node.label}: a key in column {column.sql} is NULL")
+        if type in (own, types.TEXT):
+            return value
+        rounded = fail(f"{node.label}: {type} cannot hold the key {{}} exactly; cast the keys to one type", given)
+        return f"CASE WHEN {changed_by_cast(given, own, type)} THEN {rounded} ELSE {value} END"
 
     v = ONE
     if node.v:

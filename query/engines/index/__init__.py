@@ -1,0 +1,1 @@
+"""Reads through the indexes in memory, which need neither DuckDB nor a compiled kernel."""

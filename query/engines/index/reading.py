@@ -1,0 +1,132 @@
+"""Evaluates the nodes that `runs_on_index` accepts. A value is a list of columns, each a NumPy or an Arrow array."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gbstore.algebra import types
+from gbstore.kernels.arrays import Array, from_values, to_arrow, to_numpy
+from gbstore.query.engines.index.searching import search_columns
+from gbstore.query.plan import relations
+from gbstore.query.plan.nodes import Table
+from gbstore.query.plan.relations import Condition, given_keys
+from gbstore.storage.catalog.catalog import Catalog
+from gbstore.storage.catalog.objects import ADJACENCY, EDGES
+from gbstore.storage.database.transactions import IndexUnavailable
+from gbstore.storage.index.lookups import Found, look_up, table_index
+
+Columns = list[Any]
+# Beyond this many rows, DuckDB joins or sorts sooner than Python does.
+_MOST_ROWS = 50_000
+
+
+def read(catalog: Catalog, node: Table) -> Any:
+    """As an Arrow table."""
+    arrays = [to_arrow(column) if isinstance(column, np.ndarray) else column for column in _columns(catalog, node)]
+    return pa.Table.from_arrays(arrays, [column.name for column in node.columns])
+
+
+def _columns(catalog: Catalog, node: Any) -> Columns:
+    if isinstance(node, relations.Lookup):
+        return _adjacency(catalog, node) if node.role == ADJACENCY else _look_up(catalog, node)
+    if isinstance(node, relations.Searched):
+        return search_columns(catalog, node)
+    columns = _columns(catalog, node.table)
+    named = {column.name: values for column, values in zip(node.table.columns, columns, strict=True)}
+    match node:
+        case relations.Project():
+            return [named[str(field.source)] for field in node.fields]
+        case relations.Aggregate():
+            return [np.array([len(columns[0])])] * len(node.measures)
+        case relations.Where():
+            passing = [_passes(named[c.column], c, catalog.duck.parameters) for c in node.conditions]
+            return _take(columns, np.flatnonzero(np.logical_and.reduce(passing)))
+        case relations.Ordered():
+            return _take(columns, _order(columns, node.by)[: node.limit])
+    origins, joined = _expand(catalog, node, named[node.column])
+    return _take(columns, origins) + joined
+
+
+def _take(columns: Columns, rows: Array) -> Columns:
+    return [column[rows] if isinstance(column, np.ndarray) else column.take(to_arrow(rows)) for column in columns]
+
+
+def _wanted(node: relations.Lookup, parameters: dict[str, Any]) -> dict[str, list[Any]]:
+    sources = {field.name: str(field.source) for field in node.fields}
+    return {sources[condition.column]: given_keys(condition.values, parameters) for condition in node.conditions}
+
+
+def _look_up(catalog: Catalog, node: relations.Lookup) -> Columns:
+    names = [str(field.source) for field in node.fields]
+    with table_index(catalog, node.owner, node.role, names) as index:
+        found = look_up(index, _wanted(node, catalog.duck.parameters))
+        return [found.column(name) for name in names]
+
+
+def _adjacency(catalog: Catalog, node: relations.Lookup) -> Columns:
+    """The sums of the weights between the same ends."""
+    wanted = _wanted(node, catalog.duck.parameters)
+    sums: dict[tuple[Any, Any], Any] = {}
+    with table_index(catalog, node.owner, EDGES, ()) as index:
+        key_type, weight_type = index.spaces["src"].arrow.type, index.columns["weight"].type
+        for i, j in [("src", "dst")] if node.owner.directed else [("src", "dst"), ("dst", "src")]:
+            found = look_up(index, {i if key == "i" else j: keys for key, keys in wanted.items()})
+            weights = found.values("weight")
+            # The view names the edge whose weight is NULL.
+            if None in weights:
+                raise IndexUnavailable
+            for ends, weight in zip(zip(found.values(i), found.values(j), strict=True), weights, strict=True):
+                if i == "src" or ends[0] != ends[1]:
+                    sums[ends] = sums[ends] + weight if ends in sums else weight
+
+    def column(name: str | None) -> Any:
+        if name != "v":
+            return from_values([ends[name == "j"] for ends in sums], key_type)
+        return np.array(list(sums.values()), np.int64 if weight_type == types.INTEGER else np.float64)
+
+    try:
+        return [column(field.source) for field in node.fields]
+    except OverflowError:
+        raise IndexUnavailable from None
+
+
+def _passes(column: Any, condition: Condition, parameters: dict[str, Any]) -> Array:
+    values = given_keys(condition.values, parameters)
+    if not isinstance(column, np.ndarray):
+        allowed = set(values)
+        tests = (v is not None and (v <= values[0] if condition.at_most else v in allowed) for v in column.to_pylist())
+        return np.fromiter(tests, np.bool_, len(column))
+    return (
+        column <= values[0]
+        if condition.at_most
+        else column == values[0]
+        if len(values) == 1
+        else np.isin(column, values)
+    )
+
+
+def _order(columns: Columns, by: Sequence[tuple[int, str]]) -> Array:
+    """As in DuckDB, NaN is the greatest number, and NULL comes last either way."""
+    if len(columns[0]) > _MOST_ROWS:
+        raise IndexUnavailable
+    order = list(range(len(columns[0])))
+    for position, direction in reversed(by):
+        values = columns[position].tolist()
+        present = [row for row in order if values[row] is not None]
+        keys = [(1, 0) if value != value else (0, value) for value in values]
+        present.sort(key=keys.__getitem__, reverse=direction == "desc")
+        order = present + [row for row in order if values[row] is None]
+    return np.array(order, np.int64)
+
+
+def _expand(catalog: Catalog, node: relations.Expand, keys: Any) -> tuple[Array, Columns]:
+    if len(keys) > _MOST_ROWS:
+        raise IndexUnavailable
+    if not isinstance(keys, np.ndarray) and pa.types.is_integer(keys.type) and not keys.null_count:
+        keys = to_numpy(keys)
+    names = [str(field.source) for field in node.fields]
+    with table_index(catalog, node.owner, node.role, names) as index:
+        origins, base, recent = index.join(node.by, keys)
+        return origins, [Found(index, base, recent).column(name) for name in names]
