@@ -3,10 +3,18 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import chart, headline, interface, memory, planner, rates, store
+from benchmarks import application, chart, headline, interface, memory, planner, rates, store
 from benchmarks.timing import Report
 
-PARTS = {**headline.PARTS, **store.PARTS, **planner.PARTS, **rates.PARTS, **interface.PARTS, **memory.PARTS}
+PARTS = {
+    **headline.PARTS,
+    **store.PARTS,
+    **application.PARTS,
+    **planner.PARTS,
+    **rates.PARTS,
+    **interface.PARTS,
+    **memory.PARTS,
+}
 PACKAGES = ("duckdb", "numba", "suitesparse-graphblas", "scipy", "networkit", "ursa-graph", "ladybug")
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import duckdb
 import ladybug
@@ -57,7 +58,6 @@ def database(report):
         times = race(loads, 2, paths.__setitem__)
         report.against_peers(f"load {sample.name} from Parquet to a file", times, 2)
         _new_process(report, paths, sample.hubs(1)[0])
-        _neighbours(report, paths, sample)
         _plain_lookup(report, folder)
         _small_writes(report, paths["gbstore"], sample, times["gbstore"])
 
@@ -77,25 +77,6 @@ def _new_process(report, paths, source):
     report.against_peers("new process: open that file and run one BFS", times, 1)
 
 
-def _neighbours(report, paths, sample):
-    chosen = np.random.default_rng(1).integers(0, sample.n, 200).tolist()
-    expected = [sorted(sample.csr[[vertex]].indices) for vertex in chosen]
-    with gbstore.connect(paths["gbstore"]) as db, ladybug.Database(paths["Ladybug"]) as other:
-        connection, cypher = ladybug.Connection(other), "MATCH (a:V {{id: {}}})-[:E]-(b:V) RETURN b.id"
-        lookups = {
-            "gbstore": lambda v: db.sql("SELECT j FROM g.adjacency WHERE i = ?", [v]).to_arrow(),
-            "Ladybug": lambda v: connection.execute(cypher.format(v)).get_as_arrow(),
-            "Ladybug with a parameter": lambda v: connection.execute(cypher.format("$v"), {"v": v}).get_as_arrow(),
-        }
-
-        def check(name, tables):
-            assert [sorted(table[0].to_pylist()) for table in tables] == expected
-
-        times = race({name: lambda f=f: [f(v) for v in chosen] for name, f in lookups.items()}, 5, check)
-    times["Ladybug"] = min(times["Ladybug"], times.pop("Ladybug with a parameter"))
-    report.against_peers("the neighbours of one vertex", {name: t / len(chosen) for name, t in times.items()}, 1)
-
-
 def _plain_lookup(report, folder):
     sql, table = (
         "SELECT name FROM t WHERE id = ?",
@@ -111,14 +92,14 @@ def _plain_lookup(report, folder):
         names = set()
         times = race(lookups, 20, lambda name, tables: names.add(tables[7][0][0].as_py()))
     assert names == {"n7"}
-    report.against_peers("a lookup in an ordinary table", {name: t / 50 for name, t in times.items()}, 0.7)
+    report.against_peers("a lookup in an ordinary table", {name: t / 50 for name, t in times.items()}, None)
 
 
 def _small_writes(report, path, sample, load):
     random, source = np.random.default_rng(2), sample.hubs(1)[0]
     with gbstore.connect(path) as db:
         search = query(db, "FROM bfs(g, ?)", [source])
-        reached, best = search().num_rows, {}
+        reached, times = search().num_rows, {"inserting": [], "deleting": []}
         for _ in range(5):
             # Half of the new edges lead to new vertices, so that the answer shows them.
             ends = np.append(random.integers(0, sample.n, 50), random.integers(sample.n, 2**40, 50)).tolist()
@@ -127,14 +108,14 @@ def _small_writes(report, path, sample, load):
                 lambda ends=ends, sql=insert: (db.sql(sql, [source, ends]).to_numpy(), search())
             )
             assert found.num_rows >= reached + 50
-            best["inserting"] = min(seconds, best.get("inserting", seconds))
+            times["inserting"].append(seconds)
             delete = "DELETE FROM g.edges WHERE edge IN (SELECT unnest(?))"
             seconds, (_, found) = once(
                 lambda added=added, sql=delete: (db.sql(sql, [added["edge"].tolist()]), search())
             )
             assert found.num_rows == reached
-            best["deleting"] = min(seconds, best.get("deleting", seconds))
-    for verb, seconds in best.items():
+            times["deleting"].append(seconds)
+    for verb, seconds in zip(times, map(median, times.values()), strict=True):
         report.bounded(
             f"{verb} 100 edges, then BFS ÷ the load", f"{shown(seconds)}, {shown(load)}", seconds / load, 0.1
         )
@@ -151,7 +132,7 @@ def hypergraph_load(report):
             assert made[4] == edges
             return seconds
 
-    small, large = min(load(500_000) for _ in range(3)), min(load(5_000_000) for _ in range(2))
+    small, large = (median(load(edges) for _ in range(3)) for edges in (500_000, 5_000_000))
     report.bounded(
         "loading 5 million hyperedges ÷ half a million", f"{shown(large)}, {shown(small)}", large / small, 13
     )

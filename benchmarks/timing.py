@@ -1,6 +1,7 @@
 """The clock, and the tables that its readings go into."""
 
 import gc
+import statistics
 import time
 
 
@@ -16,28 +17,29 @@ def _turn(work):
     times = [once(work)[0]]
     while len(times) < 3 and times[-1] < 1.5:
         times.append(once(work)[0])
-    return min(times)
+    return times
 
 
 def race(contestants, rounds=5, check=None, budget=20):
-    """The best time of each, after one run that is not timed. They take turns, so that noise falls on all alike.
+    """The median time of each, after one run that is not timed. They take turns, so that noise falls on all alike.
 
     `check` gets each one's first result. One that is over ten times slower than the best is not run again.
     """
-    best = {}
+    times = {name: [] for name in contestants}
     for name, work in contestants.items():
         result = work()
         if check:
             check(name, result)
         del result
-    started = time.perf_counter()
+    started, medians = time.perf_counter(), {}
     for _ in range(rounds):
         for name, work in contestants.items():
-            if best.get(name, 0) <= 10 * min(best.values(), default=0):
-                best[name] = min(_turn(work), best.get(name, float("inf")))
+            if medians.get(name, 0) <= 10 * min(medians.values(), default=0):
+                times[name] += _turn(work)
+                medians[name] = statistics.median(times[name])
         if time.perf_counter() - started > budget:
             break
-    return best
+    return medians
 
 
 def shown(seconds):

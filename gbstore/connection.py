@@ -1,13 +1,13 @@
 """A connection to one database."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, Self
 
 from gbstore.client import Client
-from gbstore.cursor import Cursor
+from gbstore.cursor import Cursor, Parameters
 from gbstore.errors import ProgrammingError
 from gbstore.graph import Graph
 from gbstore.interop.frames import dataset_of
@@ -18,8 +18,6 @@ from gbstore.query.syntax.statements import SETTINGS
 from gbstore.result import Result
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
 from gbstore.storage.session import open_session
-
-Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 
 def connect(

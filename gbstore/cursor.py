@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
 
 from gbstore.errors import InterfaceError, ProgrammingError
 from gbstore.result import Result, Row
 
-if TYPE_CHECKING:
-    from gbstore.connection import Connection, Parameters
+Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 
 class Cursor:
     """Made by `Connection.cursor`. It shares its connection's transaction, but no other thread's."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Any) -> None:
         self.connection = connection
         self.arraysize = 1
         self.rowcount = -1

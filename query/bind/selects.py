@@ -52,7 +52,7 @@ def _condition(names: Names, table: Table, column: Column, test: Test) -> Condit
         return condition if condition.has_keys_of(column.type) else None
     if type(values[0]) is not int or column.type != types.INTEGER:
         return None
-    return Condition(column.name, (values[0] - (test.operator == "<"),), at_most=True)
+    return Condition(column.name, (values[0] + {"<": -1, ">": 1}.get(test.operator, 0),), test.operator[0] + "=")
 
 
 def narrowed(names: Names, table: Table, tests: Sequence[Test]) -> Table:

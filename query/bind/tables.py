@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gbstore.algebra import types
 from gbstore.errors import ProgrammingError, suggestion
 from gbstore.query.bind import operands
 from gbstore.query.bind.binder import UnknownName
@@ -12,7 +13,7 @@ from gbstore.query.bind.operands import Bound
 from gbstore.query.plan.nodes import Query
 from gbstore.query.plan.relations import StoredRows
 from gbstore.query.syntax.tree import Name, TableUse
-from gbstore.storage.catalog.objects import E_IN, E_OUT, ENTRIES, DamagedObject
+from gbstore.storage.catalog.objects import E_IN, E_OUT, ENTRIES, VERTICES, DamagedObject
 from gbstore.storage.catalog.views import view_is_sound
 from gbstore.storage.database.sql import fold, quote
 
@@ -66,7 +67,10 @@ def in_place_of(names: Names, use: TableUse, name: Name) -> StoredRows | None:
     stored, role = names.stored(name.parts) or (None, None)
     if stored is None or role is None:
         return None
-    if role in stored.views and (duck.environment.changes_meaning or not view_is_sound(duck, stored)):
+    # A view groups by its keys, which a collation would merge.
+    collated = stored.is_graph and "default_collation" in duck.environment.changed
+    collated = collated and stored.column(duck, VERTICES, "vertex").type != types.INTEGER
+    if role in stored.views and (collated or not view_is_sound(duck, stored)):
         return rows_of(names, name)
     if duck.environment.changes_meaning or not any(test.column[-1] in _KEY_COLUMNS for test in use.tests):
         return None

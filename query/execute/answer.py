@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import duckdb
@@ -57,6 +58,7 @@ def python_values(column: Any, type: str) -> list[Any]:
 NOTHING = Answer(table(), [], has_rows=False)
 
 
+@lru_cache(maxsize=16)
 def count_answer(count: int) -> Answer:
     return Answer(table(Count=np.array([count], np.int64)), [types.INTEGER], changed=count)
 

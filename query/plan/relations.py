@@ -51,11 +51,11 @@ def _columns_of(fields: Iterable[Field | Measure]) -> tuple[Column, ...]:
 
 @dataclass(frozen=True)
 class Condition:
-    """`column IN values`, or `column <= values[0]`. A value is an integer, a text or a LateKey."""
+    """`column IN values`, or a comparison by <= or >= with an integer. A value is an integer, a text or a LateKey."""
 
     column: str
     values: tuple[Any, ...]
-    at_most: bool = False
+    operator: str = "in"
 
     def on(self, column: str) -> Condition:
         return replace(self, column=column)

@@ -34,7 +34,7 @@ def look_up_rows(node: Table, context: Context) -> Table:
     """The rows of a stored table that have given keys are found through its index, and not by a scan."""
     if not (isinstance(node, Where) and isinstance(rows := node.table, StoredRows)):
         return node
-    keyed = [c for c in node.conditions if not c.at_most and is_indexed(rows, c.column, context)]
+    keyed = [c for c in node.conditions if c.operator == "in" and is_indexed(rows, c.column, context)]
     used = {condition.column: condition for condition in keyed}
     if not used:
         return node

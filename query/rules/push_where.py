@@ -20,7 +20,7 @@ def push_where(node: Table, context: Context) -> Table:
     for condition in node.conditions:
         narrowed = _choose_keys(output, condition) or _limit_search(output, condition)
         output = narrowed or output
-        if narrowed is None or not (condition.column in output.keys or condition.at_most):
+        if narrowed is None or not (condition.column in output.keys or condition.operator == "<="):
             left.append(condition)
     if output is given:
         return node
@@ -33,16 +33,16 @@ def push_where(node: Table, context: Context) -> Table:
 
 def _bounded(search: Search, conditions: tuple[Condition, ...]) -> Search:
     for condition in conditions:
-        if condition.column == "level" and min(condition.values) >= 0:
+        if condition.column == "level" and condition.operator != ">=" and min(condition.values) >= 0:
             limits = max(condition.values), search.max_hops
             search = replace(search, max_hops=min(limit for limit in limits if limit is not None))
-        elif condition.column == "vertex" and len(condition.values) == 1 and not condition.at_most:
+        elif condition.column == "vertex" and len(condition.values) == 1 and condition.operator == "in":
             search = search if search.parents else replace(search, target=condition.values[0])
     return search
 
 
 def _choose_keys(output: Output, condition: Condition) -> Output | None:
-    if condition.at_most or condition.column not in output.keys:
+    if condition.operator != "in" or condition.column not in output.keys:
         return None
     position = output.keys.index(condition.column)
     keys, first = key_vector(condition.values, output.columns[position].type, condition.column), output.values[0]
@@ -59,7 +59,7 @@ def _limit_search(output: Output, condition: Condition) -> Output | None:
         return None
     if not (isinstance(search, Fused) and search.name == "bfs" and condition.column == output.names[0]):
         return None
-    if not all(type(value) is int and value >= 0 for value in condition.values):
+    if condition.operator == ">=" or not all(type(value) is int and value >= 0 for value in condition.values):
         return None
     hops = min(dict(search.options)["max_hops"], max(condition.values))
     limited = search.changed(options=(("max_hops", hops),))

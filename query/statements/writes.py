@@ -156,9 +156,9 @@ class _StagedWrite:
         rows = upsert.once_each(change, change.conformed(table, staged, names)[0], target, bool(insert.update))
         new, updated = upsert.absent(change, table, rows, target, names), None
         if insert.update:
-            updated = self._update(
-                change, insert.update, f" JOIN {rows} AS excluded ON {target.matches(self._alias, 'excluded')}"
-            )
+            # As a struct, so that a bare name means the stored row's column, as it does in DuckDB.
+            joined = f" JOIN (SELECT given AS excluded FROM {rows} given) ON {target.matches(self._alias, 'excluded')}"
+            updated = self._update(change, insert.update, joined)
         added = change.insert(table, new, names, None)
         return f"(FROM {updated} UNION ALL FROM {added})" if updated else added
 

@@ -11,7 +11,7 @@ CLAUSES = (
 )
 # With these, removing a table's rows early changes which other rows come out.
 _ORDER_SENSITIVE = ("asof", "positional", "tablesample", "sample", "pivot", "unpivot", "anti", "ordinality")
-_MIRRORED = {"=": "=", "==": "=", ">=": "<=", ">": "<"}
+_MIRRORED = {"=": "=", "==": "=", ">=": "<=", ">": "<", "<=": ">=", "<": ">"}
 _AGGREGATES = ("count", "sum", "min", "max")
 _NOT_COLUMNS = ("true", "false", "null", "all", "distinct", "not", "default")
 _NOT_ALIASES = ("isnull", "notnull")
@@ -48,7 +48,7 @@ def _test(span: Span) -> Test | None:
     if operator in _MIRRORED and parse_value(left):
         left, operator, right = right, _MIRRORED[operator], left
     column, bracketed = reference(left), right.key() == "(" and right.past(0) == len(right)
-    if column is None or operator not in ("=", "==", "<", "<=", "in"):
+    if column is None or operator not in (*_MIRRORED, "in"):
         return None
     values = (
         [parse_value(item) for item in right.inside().split()]
@@ -58,7 +58,7 @@ def _test(span: Span) -> Test | None:
     if not values or not all(values):
         return None
     listed = operator == "in" and not bracketed
-    return Test(column, operator if "<" in operator else "in", tuple(filter(None, values)), listed)
+    return Test(column, "in" if operator in ("=", "==") else operator, tuple(filter(None, values)), listed)
 
 
 def parse_item(span: Span) -> Item | None:

@@ -111,7 +111,7 @@ Reference = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Test:
-    """`column IN values`, `column < value` or `column <= value`, where each value is a literal or a parameter."""
+    """`column IN values`, or a comparison by <, <=, > or >=, where each value is a literal or a parameter."""
 
     column: Reference
     operator: str

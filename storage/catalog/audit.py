@@ -4,12 +4,13 @@ Triggers notice any INSERT, UPDATE or DELETE, but no ALTER TABLE, and they go wi
 the rows are compared with a checksum: once in each process, and again whenever plain DuckDB may have committed.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import duckdb
 
 from gbstore.errors import ProgrammingError
-from gbstore.storage.catalog.objects import EDGES, GRAPH, VERTICES, DamagedObject, StoredObject, StoredTable, new_stamp
+from gbstore.storage.catalog.objects import EDGES, GRAPH, VERTICES, DamagedObject, StoredObject, new_stamp
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import text_literal
 from gbstore.storage.database.watch import Outsiders
@@ -35,9 +36,9 @@ class Audits:
         self.latest: dict[int, Audit] = {}
 
 
-def digest(table: StoredTable) -> str:
+def digest(core: Iterable[str]) -> str:
     """SQL for a row's share of the checksum."""
-    return f"hash({', '.join(table.core)})"
+    return f"hash({', '.join(core)})"
 
 
 def indexed_rows(stored: StoredObject) -> str:
@@ -48,7 +49,7 @@ def indexed_rows(stored: StoredObject) -> str:
 def checksum(duck: Duck, stored: StoredObject) -> str:
     """Of the rows as they were when the index was stored: those that are there now, with the log undone."""
     sums = [
-        f"SELECT sum({digest(table)}) FROM {stored.sql(duck, table.role)} "
+        f"SELECT sum({digest(table.core)}) FROM {stored.sql(duck, table.role)} "
         f"WHERE {indexed_rows(stored) if (stored.kind, table.role) == (GRAPH, EDGES) else 'true'}"
         for table in stored.tables
     ]

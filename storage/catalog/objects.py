@@ -32,7 +32,7 @@ class StoredTable:
     references: tuple[tuple[str, str], ...] = ()
     value: str | None = None
 
-    @property
+    @cached_property
     def core(self) -> tuple[str, ...]:
         names = (*self.keys, *(column for column, _ in self.references), *filter(None, [self.value]))
         return tuple(dict.fromkeys(names))

@@ -10,7 +10,7 @@ from gbstore.storage.catalog.objects import EVENTS, GRAPH, StoredObject, new_sta
 from gbstore.storage.database.duck import SCHEMA, Duck
 from gbstore.storage.database.sql import Column, fold, quote, text_literal
 
-STALE_STAMP = "the object has another stamp"
+STALE_STAMP = "NOT NULL constraint failed: objects.stamp"
 _SIGNATURE = "/*gbstore"
 _RESERVED_SCHEMAS = (SCHEMA, "information_schema", "pg_catalog")
 
@@ -61,9 +61,9 @@ def default_value(type: str) -> str:
 
 def create_triggers(duck: Duck, stored: StoredObject) -> None:
     """They fire for plain DuckDB too, so that no write leaves the stamp as it was."""
-    word = "split_part(current_query(), ' ', {})".format
+    # DuckDB binds this at every write, so each function in it counts. A stale stamp gives NULL, which is refused.
     stamp = f"""CASE WHEN NOT starts_with(current_query(), '{_SIGNATURE} ') THEN CAST(uuid() AS VARCHAR)
-        WHEN {word(2)} = stamp THEN {word(3)} ELSE error('{STALE_STAMP}') END"""
+        WHEN contains(current_query(), stamp) THEN split_part(current_query(), ' ', 3) END"""
     restamp = f"UPDATE {SCHEMA}.objects SET stamp = {stamp} WHERE id = {stored.id:d}"
     for table in stored.tables:
         for event in EVENTS:

@@ -31,7 +31,7 @@ def quote(name: str) -> str:
 
 def fold(name: str) -> str:
     """DuckDB ignores the case of ASCII letters in names, and of no others."""
-    return name.translate(_LOWER)
+    return name.lower() if name.isascii() else name.translate(_LOWER)
 
 
 def find(columns: Iterable[Column], *names: str) -> Column | None:

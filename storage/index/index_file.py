@@ -1,5 +1,6 @@
 """The copy of an index that the file holds, and the log of the small writes since it was made."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -45,16 +46,25 @@ def entry_columns(stored: StoredObject, table: StoredTable) -> tuple[str, tuple[
     return table.role, ("i", "j" if "j" in table.keys else None, "v") if table.value else (None, None, None)
 
 
+def _logged(duck: Duck, stored: StoredObject, table: StoredTable, cells: Mapping[str, str], sign: int) -> str:
+    """A row of the log, from the SQL for each core column of the table's row."""
+    part, (i, j, v) = entry_columns(stored, table)
+    v = v if v and stored.column(duck, table.role, v).type in STORED_VALUE_TYPES else None
+    edge = "edge" if part == ADJACENCY and stored.index_edge is not None else None
+    fields = (cells[name] if name else "NULL" for name in (edge, i, j, v))
+    return f"'{part}', {sign}, {digest(cells.values())}, {', '.join(fields)}"
+
+
 def logging(duck: Duck, stored: StoredObject, table: StoredTable, rows: str, sign: int) -> str:
     """The statement that logs rows. A graph's new edges need none, since they are the end of their table."""
-    part, (i, j, v) = entry_columns(stored, table)
-    numbered = part == ADJACENCY and stored.index_edge is not None
-    v = v if v and stored.column(duck, table.role, v).type in STORED_VALUE_TYPES else None
-    fields = ", ".join(name or "NULL" for name in ("edge" if numbered else None, i, j, v))
-    where = indexed_rows(stored) if numbered and sign > 0 else "true"
-    return (
-        f"INSERT INTO {stored.log(duck)} SELECT '{part}', {sign}, {digest(table)}, {fields} FROM ({rows}) WHERE {where}"
-    )
+    where = indexed_rows(stored) if (stored.kind, table.role, sign) == (GRAPH, EDGES, 1) else "true"
+    fields = _logged(duck, stored, table, {name: name for name in table.core}, sign)
+    return f"INSERT INTO {stored.log(duck)} SELECT {fields} FROM ({rows}) WHERE {where}"
+
+
+def logging_values(duck: Duck, stored: StoredObject, table: StoredTable, rows: list[list[str]], sign: int) -> str:
+    logged = (_logged(duck, stored, table, dict(zip(table.core, row, strict=True)), sign) for row in rows)
+    return f"INSERT INTO {stored.log(duck)} VALUES {', '.join(f'({fields})' for fields in logged)}"
 
 
 def backlog(duck: Duck, stored: StoredObject) -> int:

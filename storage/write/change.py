@@ -147,7 +147,12 @@ class Change:
             keys = " UNION ALL ".join(f"SELECT {c} FROM ({rows})" for c, target in table.references if target == role)
             missing = rules.missing_keys(self.duck, self.stored, role, keys)
             if self.duck.run(f"SELECT 1 FROM ({missing}) LIMIT 1"):
-                self._add(self.stored.table(role), f"FROM {self.duck.scratch(missing)}")
+                owner = self.stored.table(role)
+                others = (
+                    self._omitted(owner, column) for column in self.columns(owner) if column.name not in owner.keys
+                )
+                fields = ", ".join(["*", *(f"{field.sql} AS {field.column.sql}" for field in others)])
+                self._add(owner, f"FROM {self.duck.scratch(f'SELECT {fields} FROM ({missing})')}")
 
     def update(self, table: StoredTable, staged: str, names: list[str]) -> str:
         """The staged columns are ROW and then the new values of `names`. Returns the table of the new rows."""

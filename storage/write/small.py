@@ -214,11 +214,9 @@ class SmallWriter:
             rows = [row for row in rows if row[places["edge"]] <= stored.index_edge]
         if not rows:
             return None
-        typed = ", ".join(
-            f"col{n}::{self._columns[table.role][places[name]].type} AS {name}" for n, name in enumerate(table.core)
-        )
-        listed = _values([tuple(row[places[name]] for name in table.core) for row in rows])
-        return index_file.logging(self._catalog.duck, stored, table, f"SELECT {typed} FROM ({listed})", change.sign)
+        columns = [(places[name], self._columns[table.role][places[name]].type) for name in table.core]
+        typed = [[f"({literal(row[place])})::{type}" for place, type in columns] for row in rows]
+        return index_file.logging_values(self._catalog.duck, stored, table, typed, change.sign)
 
     def _statements(
         self, changes: list[RowChange], writes: list[str] | None, logged: bool, before: str, after: str
@@ -226,8 +224,11 @@ class SmallWriter:
         if writes is None:
             writes = [f"INSERT INTO {self._sql(c.role)} {_values(c.rows)}" for c in changes]
         stamps = [before, *(f"{after}.{n}" for n in range(1, len(writes))), after]
-        statements = [signed(sql, *stamps[n : n + 2]) for n, sql in enumerate(writes)]
-        return statements + list(filter(None, map(self._logging, changes if logged else ())))
+        logs = list(filter(None, map(self._logging, changes if logged else ())))
+        if len(writes) == len(logs) == 1:
+            # As one statement, they need no BEGIN and no COMMIT.
+            writes, logs = [f"WITH written AS ({writes[0]}) {logs[0]}"], []
+        return [signed(sql, *stamps[n : n + 2]) for n, sql in enumerate(writes)] + logs
 
     def _apply(
         self,

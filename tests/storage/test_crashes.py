@@ -54,6 +54,45 @@ def test_a_killed_writer_leaves_whole_commits(tmp_path, seed):
             assert one(db, f"SET engine = '{engine}'; SELECT sum(level) FROM bfs(g, 0)") == edges
 
 
+# Two threads add and remove pairs of edges through the overlay, and print each once it has returned. A third reads.
+SMALL_WRITERS = """
+import os, sys, threading, gbstore
+def write(first):
+    db = gbstore.connect(sys.argv[1])
+    for middle in range(first, 10**6, 2):
+        db.sql("INSERT INTO g.edges (src, dst) VALUES (0, $1), ($1, 1)", [middle])
+        os.write(1, b"+%d\\n" % middle)
+        if middle % 3 == 0:
+            db.sql("DELETE FROM g.vertices WHERE vertex = ?", [middle])
+            os.write(1, b"-%d\\n" % middle)
+db = gbstore.connect(sys.argv[1])
+for first in (2, 3):
+    threading.Thread(target=write, args=[first]).start()
+while True:
+    db.sql("FROM bfs(g, 0, max_hops := 2)")
+"""
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GBSTORE_CRASHES", "6")) // 2))
+def test_killed_small_writers_lose_nothing_that_was_acknowledged(tmp_path, seed):
+    path = tmp_path / "crash.db"
+    with gbstore.connect(path) as db:
+        db.sql("CREATE GRAPH g FROM (VALUES (1, 0))")
+    with subprocess.Popen([sys.executable, "-c", SMALL_WRITERS, path], stdout=subprocess.PIPE, text=True) as writer:
+        first = writer.stdout.readline()
+        time.sleep(random.Random(seed).uniform(0, 1))
+        assert writer.poll() is None
+        writer.kill()
+        done = set(map(int, (first + writer.stdout.read()).split()))
+    with gbstore.connect(path) as db:
+        stored = {dst for (dst,) in db.sql("SELECT dst FROM g.edges WHERE src + 0 = 0")}
+        assert {n for n in done if n > 0 and n % 3} <= stored and not {-n for n in done} & stored
+        assert len(stored - done) <= 2
+        for engine in ("auto", "numba"):
+            for end in ("0", "1, direction := 'in'"):
+                assert {vertex for (vertex,) in db.sql(f"SET engine = '{engine}'; FROM neighbors(g, {end})")} == stored
+
+
 def test_a_full_disk(tmp_path):
     """A limit on file size stands in for the disk."""
     script = """

@@ -50,6 +50,11 @@ class Machine:
         self.db.sql("DELETE FROM g.edges WHERE src = ? AND edge % 3 > 0", [key])
         self.model.edges = {n: edge for n, edge in self.model.edges.items() if edge[0] != key or n % 3 == 0}
 
+    def delete_by_ends(self):
+        ends = self.key(), self.key()
+        self.db.sql("DELETE FROM g.edges WHERE src = ? AND dst = ?", ends)
+        self.model.edges = {n: edge for n, edge in self.model.edges.items() if edge[:2] != ends}
+
     def update_edges(self):
         old, new, more = self.key(), self.key(), self.random.choice([0, 1, 1, 0.5])
         self.db.sql("UPDATE g.edges SET dst = ?, weight = weight + ? WHERE dst = ?", [new, more, old])
@@ -134,6 +139,7 @@ class Machine:
             self.add_edges,
             self.add_edges,
             self.delete_edges,
+            self.delete_by_ends,
             self.update_edges,
             self.add_vertex,
             self.delete_vertex,
@@ -160,6 +166,16 @@ class Machine:
         for src, dst, weight in graph.to_directed().edges(data="weight"):
             summed[src, dst] += weight
         arriving = Counter(dst for _, dst in graph.to_directed().edges())
+        db.sql("SET engine = 'auto'")
+        for key in self.keys:
+            leaving = [(n, *edge) for n, edge in model.edges.items() if edge[0] == key]
+            assert sorted(db.sql("FROM g.edges WHERE src = ?", [key])) == sorted(leaving)
+            assert len(db.sql("FROM g.vertices WHERE vertex = ?", [key])) == (key in model.vertices)
+            incident = {place: v for place, v in model.incidences.items() if place[1] == key}
+            assert entries(db.sql("FROM h.e_in WHERE j = ?", [key])) == incident
+            if key in model.vertices:
+                near = nx.single_source_shortest_path_length(graph, key, 2)
+                assert entries(db.sql("FROM bfs(g, ?, max_hops := 2)", [key])) == near
         for engine in ("duckdb", "numba"):
             db.sql(f"SET engine = '{engine}'")
             assert entries(db.sql("FROM adjacency(g)")) == summed

@@ -1,5 +1,6 @@
 """Evaluates the nodes that `runs_on_index` accepts. A value is a list of columns, each a NumPy or an Arrow array."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from gbstore.storage.database.transactions import IndexUnavailable
 from gbstore.storage.index.lookups import Found, look_up, table_index
 
 Columns = list[Any]
+_COMPARISONS = {"in": operator.eq, "<=": operator.le, ">=": operator.ge}
 # Beyond this many rows, DuckDB joins or sorts sooner than Python does.
 _MOST_ROWS = 50_000
 
@@ -94,17 +96,12 @@ def _adjacency(catalog: Catalog, node: relations.Lookup) -> Columns:
 
 def _passes(column: Any, condition: Condition, parameters: dict[str, Any]) -> Array:
     values = given_keys(condition.values, parameters)
-    if not isinstance(column, np.ndarray):
-        allowed = set(values)
-        tests = (v is not None and (v <= values[0] if condition.at_most else v in allowed) for v in column.to_pylist())
-        return np.fromiter(tests, np.bool_, len(column))
-    return (
-        column <= values[0]
-        if condition.at_most
-        else column == values[0]
-        if len(values) == 1
-        else np.isin(column, values)
-    )
+    compare = _COMPARISONS[condition.operator] if len(values) == 1 else None
+    if isinstance(column, np.ndarray):
+        return compare(column, values[0]) if compare else np.isin(column, values)
+    allowed = set(values)
+    tests = (v is not None and (compare(v, values[0]) if compare else v in allowed) for v in column.to_pylist())
+    return np.fromiter(tests, np.bool_, len(column))
 
 
 def _order(columns: Columns, by: Sequence[tuple[int, str]]) -> Array:

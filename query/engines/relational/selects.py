@@ -37,7 +37,7 @@ def _fields(fields: tuple[Field, ...]) -> str:
 def _test(duck: Duck, condition: Condition) -> str:
     given = (value.value(duck.parameters) if isinstance(value, LateKey) else value for value in condition.values)
     values = ", ".join(text_literal(value) if isinstance(value, str) else str(value) for value in given)
-    return f"{quote(condition.column)} {'<=' if condition.at_most else 'IN'} ({values})"
+    return f"{quote(condition.column)} {condition.operator} ({values})"
 
 
 def _measure(measure: Measure) -> str:
