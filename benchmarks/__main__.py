@@ -3,13 +3,14 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import application, chart, headline, interface, memory, planner, rates, store
+from benchmarks import application, chart, headline, interface, memory, patterns, planner, rates, store
 from benchmarks.timing import Report
 
 PARTS = {
     **headline.PARTS,
     **store.PARTS,
     **application.PARTS,
+    **patterns.PARTS,
     **planner.PARTS,
     **rates.PARTS,
     **interface.PARTS,

@@ -17,6 +17,7 @@ from gbstore.query.execute.answer import NOTHING
 from gbstore.query.syntax.statements import SETTINGS
 from gbstore.result import Result
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
+from gbstore.storage.database.sql import fold
 from gbstore.storage.session import open_session
 
 
@@ -86,9 +87,11 @@ class Connection:
         return Lazy(stored=self._client.statement(lambda binder: binder.names.require(name, *kinds)).name)
 
     def graph(self, name: str | Matrix) -> Graph:
-        """A stored graph or hypergraph, or a square matrix taken as a graph."""
+        """A stored graph or hypergraph, a property graph, or a square matrix taken as a graph."""
         if isinstance(name, Matrix):
             return Graph(self._client, name._lazy_on(self._client))
+        if declared := self._client.statement(lambda binder: binder.names.property_graphs.get(fold(name))):
+            return Graph(self._client, Lazy(stored=declared.name))
         return Graph(self._client, self._stored(name, GRAPH, HYPERGRAPH, MATRIX))
 
     def matrix(self, name: str) -> Matrix:

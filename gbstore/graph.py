@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from gbstore import display, plotting
@@ -12,11 +14,11 @@ from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
 from gbstore.interop.frames import optional
 from gbstore.matrix import Matrix, lazy_call
 from gbstore.query.bind.lazy import Lazy
-from gbstore.query.execute.answer import ask
+from gbstore.query.execute.answer import Answer, ask
 from gbstore.result import Result
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.views import view_sql
-from gbstore.storage.database.sql import fold
+from gbstore.storage.database.sql import fold, quote
 from gbstore.storage.formats.records import records_of
 from gbstore.storage.ingest.create import summary
 
@@ -42,12 +44,36 @@ class Graph(AlgorithmMethods):
 
         return self._client.bound(self._lazy, checked)
 
+    def match(self, pattern: str, columns: str | Sequence[str] | None = None, params: Any = None) -> Result:
+        """The rows of GRAPH_TABLE on this graph. The first MATCH may be left out of `pattern`.
+
+        `columns` is what COLUMNS would hold, as one text or a list of them; by default, all properties.
+        """
+        if self._lazy.stored is None or self._lazy.part:
+            raise NotSupportedError(f"{self._lazy.label} is a matrix, and a pattern needs a graph")
+        listed = columns if columns is None or isinstance(columns, str) else "\n, ".join(columns)
+        keyword = "" if re.match(r"\s*match\b(?!\s*=)", pattern, re.IGNORECASE) else "MATCH "
+        inside = f"{quote(self._lazy.stored)} {keyword}{pattern}" + (
+            "" if listed is None else f"\nCOLUMNS ({listed}\n)"
+        )
+        answers: list[Answer] = []
+        self._client.script(f"FROM GRAPH_TABLE ({inside}\n)", params, answers.append, None)
+        return Result(answers[-1])
+
     def adjacency(self, dup: str = "plus", weight: str | None = None) -> Matrix:
         return Matrix(self._client, self._call("adjacency", dup=dup, weight=weight))
 
     def matrix(self, name: str) -> Matrix:
-        """e_out, e_in, adjacency, or the incidence matrix of one class of a multipartite hypergraph."""
-        known: list[str] = self._stored(lambda duck, stored: [E_OUT, E_IN, ADJACENCY, *stored.parts])
+        """e_out, e_in, adjacency, or the incidence matrix of one class of a multipartite hypergraph.
+
+        For a property graph, it is one of its edge tables.
+        """
+        declared = self._client.statement(lambda binder: binder.names.property_graphs.get(fold(self._lazy.label)))
+        known: list[str] = (
+            [table.alias for table in declared.tables if table.ends]
+            if declared
+            else self._stored(lambda duck, stored: [E_OUT, E_IN, ADJACENCY, *stored.parts])
+        )
         part = next((part for part in known if fold(part) == fold(name)), None)
         if part is None:
             raise ProgrammingError(f"{self._lazy.label} has no matrix {name}{suggestion(name, known)}")

@@ -16,9 +16,16 @@ from gbstore.algebra import types
 Array = Any
 
 _DTYPES = {types.BOOLEAN: np.bool_, types.REAL: np.float64, types.COMPLEX: np.complex128}
+ARROW_TYPES = {
+    types.BOOLEAN: pa.bool_(),
+    "INTEGER": pa.int32(),
+    types.INTEGER: pa.int64(),
+    types.REAL: pa.float64(),
+    types.TEXT: pa.string(),
+}
 _POOLED_BYTES = 1 << 16
-_ARROW_TYPES = {np.dtype(code): pa.from_numpy_dtype(np.dtype(code)) for code in "?bhiqBHIQefd"}
-_NUMPY_TYPES = {type.id: np.dtype(dtype.name) for dtype, type in _ARROW_TYPES.items()}
+_BY_DTYPE = {np.dtype(code): pa.from_numpy_dtype(np.dtype(code)) for code in "?bhiqBHIQefd"}
+_NUMPY_TYPES = {type.id: np.dtype(dtype.name) for dtype, type in _BY_DTYPE.items()}
 
 
 def dtype_of(type: str) -> Any:
@@ -81,7 +88,7 @@ def to_arrow(array: Array, valid: Array | None = None) -> Any:
         parts = [to_arrow(array.real), to_arrow(array.imag)]
         return pa.Array.from_buffers(type, len(array), [validity], children=parts)
     data = np.packbits(array, bitorder="little") if array.dtype == np.bool_ else np.ascontiguousarray(array)
-    return pa.Array.from_buffers(_ARROW_TYPES[array.dtype], len(array), [validity, pa.py_buffer(data)])
+    return pa.Array.from_buffers(_BY_DTYPE[array.dtype], len(array), [validity, pa.py_buffer(data)])
 
 
 def text_to_arrow(strings: list[str], valid: Array | None = None) -> Any:

@@ -117,3 +117,15 @@ class Sparse:
                 yield from csr.arrays
         for facts in self._forms.facts:
             yield from (part for fact in vars(facts).values() for part in fact or () if hasattr(part, "nbytes"))
+
+
+@dataclass(frozen=True)
+class JoinQuery:
+    """Variables in the order that they are bound, each with a weight for every vertex or one for all.
+
+    A link is the levels of two variables, the lower first, and a matrix of positive integers between them.
+    """
+
+    height: int
+    weights: list[Array]
+    links: list[tuple[int, int, Csr]]

@@ -1,4 +1,4 @@
-"""Version 2: a checksum beside each stored index, and a log that new edges need not enter.
+"""Version 2: a checksum beside each stored index, a log that new edges need not enter, and property graphs.
 
 Every object is left unchecked, so opening the file gives it new triggers and a new index. That also replaces
 any index that was stored wrongly.
@@ -34,3 +34,7 @@ def apply(run: Callable[[str], Any], schema: str) -> None:
         run(f"DROP TRIGGER {trigger} ON {'.'.join(table)}")
     run(f"DROP TABLE {schema}.objects")
     run(f"ALTER TABLE {schema}.objects_2 RENAME TO objects")
+    run(
+        f"CREATE TABLE {schema}.property_graphs "
+        "(name VARCHAR NOT NULL, key VARCHAR PRIMARY KEY, tables VARCHAR NOT NULL)"
+    )

@@ -1,16 +1,12 @@
 """The interactive shell."""
 
 import os
-import re
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from pathlib import Path
 
 from prompt_toolkit import PromptSession
-from prompt_toolkit.completion import CompleteEvent, Completer, Completion
-from prompt_toolkit.document import Document
 from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
 from prompt_toolkit.lexers import PygmentsLexer
@@ -18,19 +14,13 @@ from prompt_toolkit.output import create_output
 from pygments.lexers.sql import SqlLexer
 
 import gbstore
-from gbstore.algebra.semirings import built_in_names
+from gbstore.cli.completion import Names
 from gbstore.cli.output import FORMATS, Printer, report
 from gbstore.errors import Error, ProgrammingError, suggestion
-from gbstore.query.bind.binder import Binder
 from gbstore.query.bind.signatures import CALLS, signature
 from gbstore.query.syntax.tokens import Script
-from gbstore.storage.database.sql import quote, text_literal
+from gbstore.storage.database.sql import text_literal
 
-_KEYWORDS = (
-    *("SELECT", "FROM", "WHERE", "GROUP BY", "ORDER BY", "LIMIT", "JOIN", "WITH", "CREATE", "DROP", "SHOW", "COPY"),
-    *("GRAPH", "GRAPHS", "HYPERGRAPH", "MATRIX", "MATRICES", "VECTOR", "SEMIRING", "SEMIRINGS", "EXPLAIN", "ANALYZE"),
-    *("INSERT INTO", "UPDATE", "DELETE FROM", "VALUES", "BEGIN", "COMMIT", "ROLLBACK", "SET"),
-)
 _HELP = """\
 End a statement with a semicolon. Tab completes, Ctrl-C cancels, and Ctrl-D leaves.
 
@@ -64,46 +54,6 @@ def _history() -> History:
     except (OSError, RuntimeError):
         return InMemoryHistory()
     return FileHistory(path)
-
-
-class Names(Completer):
-    def __init__(self, db: gbstore.Connection, commands: list[str]) -> None:
-        self._client = db._client
-        self._commands = commands
-
-    def _stored(self) -> tuple[list[str], list[str]]:
-        """The names of objects and their parts, and of semirings."""
-
-        def read(binder: Binder) -> tuple[list[str], list[str]]:
-            names = [row[0] for row in binder.duck.run("SHOW TABLES")]
-            names = [name if name.isidentifier() else quote(name) for name in names]
-            for stored in binder.names.catalog.listed():
-                name = stored.name if stored.name.isidentifier() else quote(stored.name)
-                parts = (*(table.role for table in stored.tables), *stored.views) if stored.is_graph else ()
-                names += [name, *(f"{name}.{part}" for part in parts)]
-            return names, list(binder.names.semirings)
-
-        with suppress(Error):
-            return self._client.statement(read)
-        return [], []
-
-    def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
-        before = document.text_before_cursor
-        typed = re.split(r'[^\w."]', before)[-1]
-        names, semirings = self._stored()
-        if re.fullmatch(r"\s*\.\w*", before):
-            candidates = self._commands
-        elif re.search(r"semiring\s*:=\s*'\w*$", before, re.IGNORECASE):
-            candidates = [*semirings, *built_in_names()]
-        else:
-            called = [name for name in re.findall(r"(\w+)\(", before.lower()) if name in CALLS]
-            options = [
-                f"{o} := " for name in called for o in signature(name).kinds if o not in signature(name).required
-            ]
-            candidates = [*(name for name in names if "." in typed or "." not in name), *options, *CALLS, *_KEYWORDS]
-        for candidate in dict.fromkeys(candidates):
-            if candidate.lower().startswith(typed.lower()):
-                yield Completion(candidate, -len(typed))
 
 
 class Shell:

@@ -237,3 +237,21 @@ def add_lengths(_: Any, x: Any, y: Any) -> Any:
         return context.compile_internal(builder, lambda a, b: add_exact(a, b), signature, arguments)
 
     return x(x, x), generate
+
+
+def _at_address(type: Any) -> Callable[..., Any]:
+    @_typed
+    def load(_: Any, address: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            word = ir.IntType(type.bitwidth)
+            found = builder.load(builder.gep(builder.inttoptr(arguments[0], word.as_pointer()), [arguments[1]]))
+            return found if type.bitwidth == 64 else builder.zext(found, ir.IntType(64))
+
+        return int64(int64, int64), generate
+
+    return load
+
+
+# An element of an array that is known by its address, so that one kernel serves any number of arrays.
+int64_at = _at_address(int64)
+uint32_at = _at_address(uint32)

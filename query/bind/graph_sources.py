@@ -9,7 +9,7 @@ from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
 from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import Plan, Scan, Stored, StoredKeys, Table, TableKeys
-from gbstore.query.plan.relations import Field, Search, StoredRows, project
+from gbstore.query.plan.relations import Edges, Field, Search, StoredRows, project
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, ENTRIES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.triples import edge_property, triples_of
 from gbstore.storage.database.duck import Duck
@@ -24,6 +24,13 @@ def graph_of(duck: Duck, bound: Bound, label: str, directed: bool | None) -> Gra
         found = (_StoredGraph if bound.kind == GRAPH else _StoredHypergraph)(duck, bound)
     elif isinstance(bound, Plan) or (isinstance(bound, Source) and bound.axes):
         found = _MatrixGraph(operands.operand(bound, "matrix", label), label)
+    elif isinstance(bound, Edges):
+        if not bound.is_square:
+            raise ProgrammingError(
+                f"{label} joins two vertex tables, so it is a matrix and not a graph; use it in a product"
+            )
+        found = TableGraph(duck, bound.table, label)
+        found.add_vertices(bound.sources)
     else:
         found = TableGraph(duck, operands.as_table(bound), label)
         if isinstance(bound, Source):

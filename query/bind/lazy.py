@@ -10,8 +10,10 @@ from gbstore.errors import ProgrammingError
 from gbstore.query.bind.binder import Binder
 from gbstore.query.bind.graph_sources import matrix_of
 from gbstore.query.bind.operands import Bound
+from gbstore.query.bind.pattern_graphs import edge_table
 from gbstore.query.plan.nodes import LateKey, Plan
 from gbstore.storage.catalog.objects import KINDS
+from gbstore.storage.database.sql import fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,10 @@ class LazyBinder:
             return self.binder.call(lazy.call, positional, {p: a for p, a in given.items() if isinstance(p, str)})
         if lazy.stored is None:
             raise ProgrammingError("the state of iterate has no value outside its step")
-        stored = self.binder.names.require(lazy.stored, *KINDS)
+        names = self.binder.names
+        if not names.find(lazy.stored) and (graph := names.property_graphs.get(fold(lazy.stored))):
+            return edge_table(names, graph, lazy.part)
+        stored = names.require(lazy.stored, *KINDS)
         return stored if stored.is_graph and lazy.part is None else matrix_of(self.binder.duck, stored, lazy.part)
 
 

@@ -10,6 +10,8 @@ from gbstore.query.bind.parameters import ParameterUse
 from gbstore.query.plan.nodes import LateKey
 from gbstore.storage.catalog.catalog import Catalog
 from gbstore.storage.catalog.objects import StoredObject
+from gbstore.storage.catalog.plain_tables import PlainTables
+from gbstore.storage.catalog.property_graphs import PropertyGraph, read_property_graphs
 from gbstore.storage.catalog.semirings import read_semirings
 from gbstore.storage.database.registry import Registry
 from gbstore.storage.database.sql import Column, fold, quote
@@ -59,14 +61,24 @@ class Names:
         with self.duck.as_user():
             return self.duck.describe(query)
 
-    def describe(self, query: str) -> tuple[Column, ...]:
-        """The columns of the user's query, which may depend on files and on parameters."""
+    def describe(self, query: str, may_change: bool = True) -> tuple[Column, ...]:
+        """The columns of the user's query. They may change, with no change to the catalog, by files and parameters."""
+        if not may_change:
+            return tuple(self._describe(query))
         self._described[query] = self._describe(query)
         return tuple(self._described[query])
 
     @cached_property
     def semirings(self) -> dict[str, Definition]:
         return read_semirings(self.catalog)
+
+    @cached_property
+    def property_graphs(self) -> dict[str, PropertyGraph]:
+        return read_property_graphs(self.catalog)
+
+    @cached_property
+    def plain_tables(self) -> PlainTables:
+        return PlainTables(self.duck)
 
     def find(self, name: str) -> StoredObject | None:
         self._objects[name] = self.catalog.find(name)

@@ -18,8 +18,9 @@ from gbstore.query.plan.nodes import (
     Stored,
     StoredKeys,
     Table,
+    TableKeys,
 )
-from gbstore.query.plan.relations import Field, Searchable, StoredRows
+from gbstore.query.plan.relations import Edges, Field, Searchable, StoredRows
 from gbstore.storage.catalog.objects import EDGES, ENTRIES, StoredObject
 from gbstore.storage.catalog.triples import triples_of
 from gbstore.storage.catalog.views import view_sql
@@ -139,6 +140,13 @@ def _guess(table: Table) -> str:
     return "vector" if first != second and types.value_type(second) in types.VALUE_TYPES else "matrix"
 
 
+def _edge_matrix(edges: Edges, label: str, repeats: bool) -> Plan:
+    """As a stored graph's adjacency: parallel edges add up."""
+    rows = Scan(edges.table, edges.columns[0], edges.columns[1], find(edges.columns, "weight"), label)
+    axes = (Axis.of(TableKeys(keys, keys.columns, keys.columns[0].type)) for keys in (edges.sources, edges.targets))
+    return Reshape(rows if repeats else algebra.combine(rows, "plus"), *axes)
+
+
 def operand(bound: Bound, kind: str | None, label: str, repeats: bool = False) -> Plan:
     """With `repeats`, a table's rows are not checked for a repeated entry."""
     if isinstance(bound, StoredObject):
@@ -153,6 +161,8 @@ def operand(bound: Bound, kind: str | None, label: str, repeats: bool = False) -
         if bound.shape.kind != (kind or bound.shape.kind) or bound.shape.kind == "scalar":
             raise ProgrammingError(f"{label} is a {bound.shape.kind}, but a {kind or 'matrix or vector'} is needed")
         return bound
+    if isinstance(bound, Edges) and kind != "vector":
+        return _edge_matrix(bound, label, repeats)
     table = as_table(bound)
     reading = read(table, kind or natural_kind(table) or _guess(table), label)
     plan: Plan = Scan(table, reading.i, reading.j, reading.v, label)

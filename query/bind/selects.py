@@ -32,8 +32,8 @@ class _NotUnderstood(Exception):
     pass
 
 
-def _condition(names: Names, table: Table, column: Column, test: Test) -> Condition | None:
-    planned = operands.planned(table)
+def condition_of(names: Names, column: Column, test: Test, table: Table | None = None) -> Condition | None:
+    planned = table and operands.planned(table)
     # A rule needs the very value to cut a search short at a level.
     late = test.operator == "in" and not (test.listed or (isinstance(planned, Output) and column.name in planned.names))
 
@@ -60,7 +60,7 @@ def narrowed(names: Names, table: Table, tests: Sequence[Test]) -> Table:
     if names.duck.environment.changes_meaning:
         return table
     found = ((find(table.columns, test.column[-1]), test) for test in tests)
-    conditions = tuple(filter(None, (_condition(names, table, column, test) for column, test in found if column)))
+    conditions = tuple(filter(None, (condition_of(names, column, test, table) for column, test in found if column)))
     return Where(table, conditions, advisory=True) if conditions else table
 
 
@@ -74,11 +74,16 @@ def understand(
         return None
 
 
+def _measure_of(item: Item) -> object:
+    return item.aggregate, item.columns, item.operator, item.distinct
+
+
 class _Selection:
     def __init__(self, names: Names, select: Select, sources: list[Table]) -> None:
         self._names, self._select, self._sources = names, select, sources
         self._aliases = [fold(use.alias) for use in select.sources]
         self._using = select.on[0][0] if len(select.on) == 1 else None
+        self._measured: dict[object, str] = {}
         self._read: list[dict[Column, None]] = [{} for _ in sources]
         if len(set(self._aliases)) < len(sources):
             raise _NotUnderstood
@@ -121,6 +126,7 @@ class _Selection:
                 operands_ = tuple(map(self._name, item.columns))
                 name = f"measure {len(measures)}"
                 measures.append(Measure(name, column.type, item.aggregate, operands_, item.operator, item.distinct))
+                self._measured[_measure_of(item)] = name
                 fields.append(Field(*column, name))
             else:
                 fields += self._fields(item)
@@ -153,7 +159,7 @@ class _Selection:
         if isinstance(by, int):
             found = [by] if 0 <= by < len(fields) else []
         elif by.aggregate:
-            found = []
+            found = [n for n, field in enumerate(fields) if field.source == self._measured.get(_measure_of(by))]
         else:
             found = [n for n, field in enumerate(fields) if (fold(field.name),) == by.columns[0]]
             found = found or [n for n, field in enumerate(fields) if field.source == self._name(by.columns[0])]
@@ -167,7 +173,7 @@ class _Selection:
         for test in select.tests:
             side, column = self._resolve(test.column)
             self._field(side, column)
-            condition = _condition(self._names, self._sources[side], column, test)
+            condition = condition_of(self._names, column, test, self._sources[side])
             if condition is None:
                 raise _NotUnderstood
             conditions[side].append(condition)

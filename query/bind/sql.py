@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gbstore.errors import NotSupportedError, ProgrammingError
@@ -12,10 +13,12 @@ from gbstore.query.bind.binder import Binder
 from gbstore.query.bind.ctes import Cte, Ctes, declare, is_volatile, lookup, mentioned_in
 from gbstore.query.bind.error_locations import relocated
 from gbstore.query.bind.operands import Bound
+from gbstore.query.bind.patterns import PatternBinder
 from gbstore.query.bind.selects import narrowed, understand
 from gbstore.query.plan.nodes import LateKey, Plan, Query, Table
 from gbstore.query.plan.relations import Understood
 from gbstore.query.syntax import tree
+from gbstore.query.syntax.patterns import GraphTable
 from gbstore.query.syntax.tokens import NUMBER, SYMBOL, Span
 from gbstore.query.syntax.tree import Call, Operand, Sql, Syntax
 from gbstore.storage import formats
@@ -33,6 +36,8 @@ class SqlBinder:
         self.duck = binder.duck
         # The kind of thing that the SQL is stored in, for DuckDB to bind later without gbstore.
         self.stored_as: str | None = None
+        # Other text for some tokens, while an expression of a pattern is being bound.
+        self._changes: dict[int, str] = {}
         # Binding a call may run a subquery, which must not run twice.
         self._calls: dict[tuple[Call, Ctes], Plan | Table] = {}
 
@@ -58,12 +63,12 @@ class SqlBinder:
             before = span.cut(position, part.span.start - span.start)
             mentioned |= mentioned_in(before, ctes)
             bound = self._part(part, ctes, mentioned)
-            parts += [before.sql, " ", *bound, " "]
-            changed |= bound != (part.span.sql,)
+            parts += [self._spelt(before), " ", *bound, " "]
+            changed |= bound != (self._spelt(part.span),)
             position = part.span.stop - span.start
         mentioned |= mentioned_in(span.cut(position), ctes)
-        parts.append(span.cut(position).sql)
-        return tuple(parts) if changed else (span.sql,)
+        parts.append(self._spelt(span.cut(position)))
+        return tuple(parts) if changed else (self._spelt(span),)
 
     def _part(self, part: Syntax, ctes: Ctes, mentioned: set[Cte]) -> Parts:
         match part:
@@ -71,6 +76,8 @@ class SqlBinder:
                 return self._with(part, ctes, mentioned)
             case tree.Select():
                 return self._select(part, ctes, mentioned)
+            case tree.Qualified() if part.span.start in self._changes:
+                return (self._spelt(part.span),)
             case tree.Qualified():
                 return (tables.unambiguous(self.names, part.name, self.stored_as) or part.span.sql,)
             case tree.TableUse():
@@ -103,7 +110,7 @@ class SqlBinder:
 
     def _select(self, select: tree.Select, ctes: Ctes, mentioned: set[Cte]) -> Parts:
         typed = self._text(select.plain, ctes, mentioned)
-        if self.stored_as or self.duck.environment.changes_meaning:
+        if self.stored_as or self._changes or self.duck.environment.changes_meaning:
             return typed
         sources = [self._source(use, ctes) for use in select.sources]
         found = all(sources) and understand(
@@ -132,12 +139,12 @@ class SqlBinder:
         assert hole
         return (narrowed(self.names, hole, use.tests), f" AS {quote(use.alias)}" * use.needs_alias)
 
-    def _columns(self, parts: Parts) -> tuple[Column, ...]:
+    def _columns(self, parts: Parts, may_change: bool = True) -> tuple[Column, ...]:
         def empty(table: Table) -> str:
             return f"(SELECT {', '.join(f'CAST(NULL AS {c.type}) AS {c.sql}' for c in table.columns)})"
 
         sql = "".join(part if isinstance(part, str) else empty(part) for part in parts)
-        return self.names.describe(f"SELECT * FROM ({sql})")
+        return self.names.describe(f"SELECT * FROM ({sql})", may_change)
 
     def described(self, parts: Parts, span: Span, once: bool = False) -> Table:
         if (table := whole_table(parts)) and not once:
@@ -191,11 +198,29 @@ class SqlBinder:
             )
         if call.fault:
             raise ProgrammingError(str(call.fault))
+        if (call, ctes) not in self._calls and isinstance(call, GraphTable) and call.pattern:
+            patterns = PatternBinder(self.names, partial(self._respelt, ctes), self._columns)
+            self._calls[call, ctes] = patterns.table(call.pattern)
         if (call, ctes) not in self._calls:
             positional = [_Argument(self, operand, ctes) for operand in call.positional]
             named = {name: _Argument(self, operand, ctes) for name, operand in call.named.items()}
             self._calls[call, ctes] = self.binder.call(call.name, positional, named, call.span.place())
         return self._calls[call, ctes]
+
+    def _respelt(self, ctes: Ctes, sql: Sql, changes: Mapping[int, str]) -> Parts:
+        """An expression of a pattern."""
+        outer, self._changes = self._changes, {**self._changes, **changes}
+        try:
+            mentioned = set[Cte]()
+            parts = self._text(sql, ctes, mentioned)
+            if not any(token.key == "from" for token in sql.span) or mentioned.isdisjoint(ctes):
+                return parts
+            return ("(", *self._defining(("SELECT ", *parts), mentioned, ctes), ")")
+        finally:
+            self._changes = outer
+
+    def _spelt(self, span: Span) -> str:
+        return span.spelt(self._changes) if self._changes else span.sql
 
     def constant(self, operand: Operand, ctes: Ctes = ()) -> Any:
         if isinstance(operand, constants.PLAIN_VALUES):

@@ -10,6 +10,7 @@ from gbstore.query.bind.error_locations import relocated
 from gbstore.query.bind.graph_sources import matrix_of
 from gbstore.query.bind.names import Names
 from gbstore.query.bind.operands import Bound
+from gbstore.query.bind.pattern_graphs import edge_table
 from gbstore.query.plan.nodes import Query
 from gbstore.query.plan.relations import StoredRows
 from gbstore.query.syntax.tree import Name, TableUse
@@ -35,6 +36,12 @@ def named(names: Names, name: Name, others: Sequence[str], graph_first: bool) ->
         return matrix_of(duck, stored, role)
     if stored and role:
         return operands.table_named(duck, stored.sql(duck, role))
+    if (
+        len(name.parts) < 3
+        and (graph := names.property_graphs.get(fold(name.parts[0])))
+        and not names.is_table(name.parts)
+    ):
+        return edge_table(names, graph, name.parts[1] if name.parts[1:] else None)
     try:
         # A view may sample or draw random numbers, and so give other rows when it is read again.
         if fold(name.parts[-1]) in duck.environment.views or "." in name.parts[-1]:

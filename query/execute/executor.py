@@ -10,14 +10,19 @@ from typing import Any
 from gbstore.errors import DataError, show
 from gbstore.query.engines.base import DUCKDB, INDEX, Engine, OutOfKernelMemory, Rows, Stream
 from gbstore.query.engines.index.reading import read
+from gbstore.query.engines.kernel.engine import KernelEngine
 from gbstore.query.engines.relational import lowering
 from gbstore.query.engines.relational.engine import RelationalEngine
+from gbstore.query.engines.relational.repeating import repeat
 from gbstore.query.engines.relational.selects import select
 from gbstore.query.physical.choose_engines import Choice
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node, Output, Plan, Table
-from gbstore.query.plan.relations import Project, Relation, StoredRows
+from gbstore.query.plan.relations import EitherWay, Having, Keyed, Project, Relation, Repeat, StoredRows, Tuples, Where
 from gbstore.storage.catalog.catalog import Catalog
+from gbstore.storage.catalog.plain_tables import require_keys
+
+_ROW_BY_ROW = (Project, Keyed, Where, Having, EitherWay)
 
 
 class SwitchToKernels(Exception):
@@ -175,6 +180,10 @@ class Executor:
         if isinstance(node, Output):
             engine = self.engine(self._engine_of[node])
             rows = engine.output(node, *(self._value(plan, engine.name) for plan in node.values))
+        elif isinstance(node, Tuples):
+            kernels = self.engine(self._engine_of[node])
+            assert isinstance(kernels, KernelEngine)
+            rows = kernels.tuples(node, *(self._value(plan, kernels.name) for plan in node.children))
         else:
             assert isinstance(node, Relation)
             rows = self._relation(node)
@@ -198,7 +207,13 @@ class Executor:
         inputs = [self.rows(child) for child in node.children if isinstance(child, Table)]
         if isinstance(node, Project) and node.only_picks and inputs[0].arrow is not None:
             return inputs[0].picked([str(field.source) for field in node.fields], node.columns)
-        return Rows(select(self.duck, node, list(map(self.sql, inputs))), holds=[inputs])
+        texts = list(map(self.sql, inputs))
+        if isinstance(node, EitherWay) and not _is_cheap(node.table):
+            texts = [f"FROM {self.duck.scratch(texts[0])}"]
+        if isinstance(node, Keyed):
+            require_keys(self.catalog, texts[0], node.keys, node.label, node.steady)
+        sql = repeat(self.duck, node, *texts) if isinstance(node, Repeat) else select(self.duck, node, texts)
+        return Rows(sql, holds=[inputs])
 
     def _check(self, node: nodes.Check) -> None:
         engine = self.engine(self._engine_of[node.offenders])
@@ -235,4 +250,4 @@ def _is_cheap(table: Node) -> bool:
     """Whether to read it again costs no more than a copy would."""
     if isinstance(table, StoredRows):
         return table.role not in table.owner.views
-    return _is_cheap(table.table) if isinstance(table, Project) else isinstance(table, nodes.Query) and table.bare
+    return _is_cheap(table.table) if isinstance(table, _ROW_BY_ROW) else isinstance(table, nodes.Query) and table.bare

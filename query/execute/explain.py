@@ -73,8 +73,18 @@ def _title(node: Node) -> str:
             return f"where {', '.join(condition.column for condition in node.conditions)}"
         case relations.Project() | relations.Aggregate():
             return f"{type(node).__name__.lower()} {', '.join(column.name for column in node.columns)}"
+        case relations.Repeat():
+            most = "any" if node.most is None else node.most
+            return f"repeat {node.least} to {most} times{', keeping the best' * bool(node.best)}"
+        case relations.Tuples():
+            return f"intersect neighbours for {', '.join(node.names)}"
+        case relations.Keyed():
+            return f"check the keys of {node.label}"
+        case relations.Having():
+            return f"where {_excerpt((node.test,))}"
         case relations.Join():
-            return f"{node.kind} join on {', '.join(f'{left} = {right}' for left, right in node.on)}"
+            on = ", ".join(f"{left} = {right}" for left, right in node.on)
+            return f"{'mark' if node.mark else node.kind} join on {on or 'nothing'}"
     return type(node).__name__.lower()
 
 

@@ -108,7 +108,9 @@ class Planner:
         if placed and placed.evictions == self._indexes.evictions and time.monotonic() < placed.fresh_until:
             return placed
         engine, attempt = self.settings.engine, self.attempt
-        context = Context(Estimator(self.catalog), engine == AUTO and attempt.lookups, engine != DUCKDB)
+        context = Context(
+            Estimator(self.catalog), engine if attempt.kernels else DUCKDB, engine == AUTO and attempt.lookups
+        )
         roots: list[Node] = list(job.tables)
         roots = optimise(roots, context) if self.settings.graph_optimizer and attempt.rules else one_form(roots)
         roots = _stream_results(roots)

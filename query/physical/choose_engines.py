@@ -13,7 +13,7 @@ from gbstore.query.physical.estimates import Estimator
 from gbstore.query.physical.startup import expressions_of, startup_seconds
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node, Plan, Table, rewrite, shared_nodes, walk
-from gbstore.query.plan.relations import Project, runs_on_index
+from gbstore.query.plan.relations import Project, Tuples, runs_on_index
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.index.cache import IndexCache
 
@@ -56,6 +56,8 @@ def obstacle(node: Node, engine: str) -> str | None:
     """Why the engine cannot run the node, if it cannot."""
     if isinstance(node, nodes.Fused) and not node.runs_on(engine) and node.definition is None:
         return f"{node.name} runs only on numba"
+    if isinstance(node, Tuples) and engine != NUMBA:
+        return "neighbour lists are intersected only on numba"
     if not isinstance(node, Plan) or engine == DUCKDB:
         return None
     if node.shape.value == types.SET or not all(map(runs_in_kernels, expressions_of(node))):
@@ -79,7 +81,7 @@ def _expand(roots: list[Node], engine_of: dict[Node, str] | str) -> list[Node]:
 
 
 def _is_duckdbs(node: Node) -> bool:
-    return isinstance(node, Table) and not isinstance(node, nodes.Output)
+    return isinstance(node, Table) and not isinstance(node, nodes.Output | Tuples)
 
 
 def force(roots: list[Node], engine: str) -> Choice:
@@ -122,7 +124,7 @@ def _results(roots: list[Node]) -> list[Node]:
 
 def _tied(node: Node, child: Node) -> bool:
     """A loop's body stays on the loop's engine, and an output on its values'."""
-    return isinstance(node, nodes.Last | nodes.Output) or (bool(child.states) and not isinstance(child, Table))
+    return isinstance(node, nodes.Last | nodes.Output | Tuples) or (bool(child.states) and not isinstance(child, Table))
 
 
 class _Chooser:
@@ -192,8 +194,10 @@ class _Chooser:
     def _subtree(self, node: Node, engine: str) -> float:
         if obstacle(node, engine):
             return inf
-        if engine != DUCKDB and (key := cache_key(engine, node)) and self._duck.shared.part(IndexCache).holds(key):
-            return 1e3 * self._avoid_kernels
+        if engine != DUCKDB and (key := cache_key(engine, node)):
+            # An index of ordinary tables is built once, which counts as part of starting the kernels.
+            if key[0] is None or self._duck.shared.part(IndexCache).holds(key):
+                return 1e3 * self._avoid_kernels
         cost = self._on_duckdb(node) if engine == DUCKDB else self._on_kernels(node) + 1e3 * self._avoid_kernels
         for child in dict.fromkeys(node.children):
             if _tied(node, child):

@@ -7,15 +7,17 @@ from gbstore.algebra.expressions import Constant, Expression, Variable
 from gbstore.kernels.programs import Program
 from gbstore.kernels.runtime import disk_cache
 from gbstore.query.engines.base import NUMBA
+from gbstore.query.engines.kernel.engine import cache_key
 from gbstore.query.engines.kernel.products import runs_flipped
 from gbstore.query.engines.kernel.values import as_codes, monoid_on_codes
 from gbstore.query.physical.estimates import Estimator
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node
 from gbstore.storage.index import indexes
+from gbstore.storage.index.cache import IndexCache
 
 IMPORT_NUMBA, COMPILE_KERNEL = 1.0, 1.2
-_LOAD_INDEX, _INDEX_ROW = 4e-3, 8e-9
+_LOAD_INDEX, _INDEX_ROW, _SORTED_ROW = 4e-3, 8e-9, 6e-8
 
 
 def expressions_of(node: Node) -> Iterator[Expression]:
@@ -66,4 +68,12 @@ def seconds_to_compile(engine_of: dict[Node, str]) -> float:
 def startup_seconds(engine_of: dict[Node, str], estimate: Estimator) -> float:
     wanted = (node for node, engine in engine_of.items() if engine == NUMBA and isinstance(node, nodes.Stored))
     absent = (node for node in wanted if not indexes.in_memory(estimate.duck, node.triples))
-    return seconds_to_compile(engine_of) + sum(_LOAD_INDEX + estimate(node).entries * _INDEX_ROW for node in absent)
+    cache, version = estimate.duck.shared.part(IndexCache), estimate.catalog.data_version
+    derived = (node for node, engine in engine_of.items() if engine == NUMBA and isinstance(node, nodes.Derived))
+    unbuilt = (node for node in derived if node.owner is None and cache.get(cache_key(NUMBA, node), version) is None)
+    building = sum(_LOAD_INDEX + estimate(node).entries * _SORTED_ROW for node in unbuilt)
+    return (
+        seconds_to_compile(engine_of)
+        + building
+        + sum(_LOAD_INDEX + estimate(node).entries * _INDEX_ROW for node in absent)
+    )

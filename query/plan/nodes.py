@@ -503,10 +503,13 @@ class Square(Plan):
 
 @node
 class Derived(Plan):
-    """A form of one stored object that an engine may keep, as it keeps the object's index."""
+    """A form of one stored object that an engine may keep, as it keeps the object's index.
+
+    With no owner it is a form of ordinary tables, and is kept until the next commit.
+    """
 
     a: Plan
-    owner: StoredObject
+    owner: StoredObject | None
 
 
 @node

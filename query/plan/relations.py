@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from gbstore.query.plan.nodes import LateKey, Node, Table, node
+from gbstore.query.plan.nodes import LateKey, Node, Plan, Table, node
 from gbstore.storage.catalog.changes import SIMPLE_TYPES
 from gbstore.storage.catalog.objects import StoredObject
 from gbstore.storage.database.sql import Column, quote
@@ -108,16 +108,21 @@ class Project(Relation):
 
 @node
 class Join(Relation):
-    """The two have no column's name in common. The kind is inner, left, semi or anti."""
+    """The two have no column's name in common. The kind is inner, left, semi or anti.
+
+    With `mark`, it is each row of the left and, in a column of that name, whether it has a match.
+    """
 
     left: Table
     right: Table
     on: tuple[tuple[str, str], ...]
     kind: str = "inner"
-    # A further condition, over the columns of both.
-    also: str | None = None
+    mark: str | None = None
+    nulls_match: bool = False
 
     def _columns(self, *inputs: tuple[Column, ...]) -> tuple[Column, ...]:
+        if self.mark:
+            return (*inputs[0], Column(self.mark, "BOOLEAN"))
         return inputs[0] if self.kind in ("semi", "anti") else inputs[0] + inputs[1]
 
 
@@ -159,11 +164,111 @@ class Ordered(Relation):
     limit: int | None = None
 
 
+@node
+class Having(Relation):
+    """The rows that meet a condition of our own making."""
+
+    table: Table
+    test: str
+
+
+@node
+class EitherWay(Relation):
+    """Each row, and the same with two columns exchanged unless they are equal."""
+
+    table: Table
+    one: str
+    other: str
+
+
+@node
+class Keyed(Relation):
+    """The table, unless a key in it is repeated or NULL. If it is `steady`, one check lasts until the next commit."""
+
+    table: Table
+    keys: tuple[str, ...]
+    label: str
+    steady: bool
+
+
+class Best(NamedTuple):
+    """Among the rows that agree on `keys`, the first few in an order; with no number, all that tie for first."""
+
+    keys: tuple[str, ...]
+    order: tuple[str, ...]
+    rows: int | None
+
+
+@node
+class Choose(Relation):
+    table: Table
+    best: Best
+
+
+@node
+class Repeat(Relation):
+    """The rows after each number of steps from `least` to `most`. A step joins a row with those of `step`.
+
+    With `best`, a row goes no further if others have done better in no more steps.
+    """
+
+    table: Table
+    step: Table
+    on: tuple[str, str]
+    # The new value of each of the table's columns, and what the two rows must meet.
+    fields: tuple[Field, ...]
+    test: str
+    least: int
+    most: int | None
+    best: Best | None = None
+
+
+class Strategies(Protocol):
+    """The other ways to a pattern's rows. Each gives None where it does not apply, or would not pay."""
+
+    def aggregated(self, aggregate: Aggregate, conditions: tuple[Condition, ...], engine: str) -> Table | None: ...
+
+    def intersected(self, engine: str) -> Table | None: ...
+
+
+@node
+class Matched(Relation):
+    """A pattern's rows, as joins."""
+
+    table: Table
+    strategies: Strategies
+
+
+@node
+class Edges(Relation):
+    """A property graph's edge table as an operand, with the keys of the vertex table at each end."""
+
+    table: Table
+    sources: Table
+    targets: Table
+    is_square: bool
+
+
+@node
+class Tuples(Table):
+    """Each way to choose a key of every vector so that the matrices have an entry between the keys that they link."""
+
+    names: tuple[str, ...]
+    vectors: tuple[Plan, ...]
+    matrices: tuple[Plan, ...]
+    # For each matrix, the positions of the vectors on its rows and on its columns. The first is the lower.
+    links: tuple[tuple[int, int], ...]
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:  # type: ignore[override]
+        return tuple(map(Column, self.names, (str(vector.shape.rows.type) for vector in self.vectors)))
+
+
 @dataclass(frozen=True)
 class Search:
     """A search of a stored graph from given keys, which need not read all of it if it is bounded."""
 
-    # levels, neighbors, distances or path.
+    # levels, neighbors, distances or path; or route, which is a path as one row.
     kind: str
     owner: StoredObject
     direction: str
@@ -174,6 +279,9 @@ class Search:
     # None where every edge counts as 1.
     weight: Column | None = None
     parents: bool = False
+    # For a route: the fewest hops, and the columns of its edges to list.
+    min_hops: int = 0
+    carried: tuple[str, ...] = ()
 
     @property
     def is_bounded(self) -> bool:
@@ -225,6 +333,8 @@ class Expand(Indexed):
     role: str
     by: str
     fields: tuple[Field, ...]
+    # Whether an edge also counts with its ends exchanged.
+    either_way: bool = False
 
     def _columns(self, *inputs: tuple[Column, ...]) -> tuple[Column, ...]:
         return inputs[0] + _columns_of(self.fields)
@@ -251,9 +361,9 @@ def pick(table: Table, *names: str, **renamed: str) -> Table:
 
 def project(table: Table, fields: Iterable[Field]) -> Table:
     fields = tuple(fields)
-    if isinstance(table, Project) and table.only_picks and all(field.source for field in fields):
-        sources = {field.name: field.source for field in table.fields}
-        table, fields = table.table, tuple(field._replace(source=sources[str(field.source)]) for field in fields)
+    if isinstance(table, Project) and all(field.source for field in fields):
+        inner = {field.name: field for field in table.fields}
+        table, fields = table.table, tuple(inner[str(field.source)]._replace(name=field.name) for field in fields)
     return table if fields == tuple(map(Field.of, table.columns)) else Project(table, fields)
 
 

@@ -9,8 +9,10 @@ from gbstore.query.plan.nodes import Node, Plan, Product, Table, rewrite, shared
 from gbstore.query.rules.cancel_transposes import cancel_transposes
 from gbstore.query.rules.context import Context
 from gbstore.query.rules.count_triangles import count_triangles
+from gbstore.query.rules.eliminate_variables import eliminate_variables
 from gbstore.query.rules.expand_through_index import expand_through_index
 from gbstore.query.rules.fuse_product import fuse_product
+from gbstore.query.rules.intersect_cycles import intersect_cycles
 from gbstore.query.rules.look_up_rows import look_up_rows
 from gbstore.query.rules.push_mask import push_mask
 from gbstore.query.rules.push_submatrix import push_submatrix
@@ -24,7 +26,8 @@ from gbstore.query.rules.search_locally import search_locally
 Rule = Callable[[Any, Context], Node]
 # Each pass runs until nothing changes. Later ones hide the shapes that earlier ones look for.
 ON_TABLES: tuple[tuple[Rule, ...], ...] = (
-    (push_where,),
+    (push_where, eliminate_variables),
+    (intersect_cycles,),
     (look_up_rows, search_locally, expand_through_index, recognise_product),
 )
 ON_MATRICES: tuple[tuple[Rule, ...], ...] = (

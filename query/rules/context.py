@@ -10,9 +10,9 @@ from gbstore.storage.database.duck import Duck
 @dataclass
 class Context:
     estimate: Estimator
-    # Whether the indexes in memory and the kernels may be used, as they may unless DuckDB alone is asked for.
+    # The one that was asked for; or duckdb, once the kernels have run out of memory.
+    engine: str
     may_use_index: bool = False
-    may_use_kernels: bool = False
     fired: set[str] = field(default_factory=set)
     # Nodes with several consumers: to specialise one for a single consumer would compute it twice.
     shared: set[Node] = field(default_factory=set)

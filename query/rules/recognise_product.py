@@ -12,13 +12,13 @@ _OPERATORS = {"sum": "plus", "min": "min", "max": "max", "+": "plus", "*": "time
 
 def recognise_product(node: Table, context: Context) -> Table:
     """A join on k, grouped by the other keys, with ⊕ over x ⊗ y, is a matrix times a matrix or a vector."""
-    if not (isinstance(node, Aggregate) and isinstance(join := node.table, Join) and context.may_use_kernels):
+    if not (isinstance(node, Aggregate) and isinstance(join := node.table, Join) and context.engine != "duckdb"):
         return node
     measure = node.measures[0] if len(node.measures) == 1 else None
     sides = _side(join.left), _side(join.right)
     if not (measure and measure.operator and measure.function in _OPERATORS and sides[0] and sides[1]):
         return node
-    if measure.distinct or join.kind != "inner" or len(join.on) != 1 or join.also:
+    if measure.distinct or join.kind != "inner" or len(join.on) != 1:
         return node
     factors: list[Plan] = []
     outer: list[str] = []

@@ -25,7 +25,7 @@ def bind_import(sql: SqlBinder, statement: Import) -> Callable[[], Answer] | Non
     sql.names.bound_once_only()
     if not (duck.environment.in_database and _has_our_schema(str(folder))):
         return None
-    if catalog.entries or sql.names.semirings:
+    if catalog.entries or sql.names.semirings or sql.names.property_graphs:
         raise ProgrammingError(f"{folder} holds graphs of its own, so it must be imported into a database with none")
 
     def run() -> Answer:

@@ -11,8 +11,8 @@ from gbstore.query.bind.names import Names
 from gbstore.query.bind.sql import SqlBinder
 from gbstore.query.execute.answer import NOTHING, Answer, ask
 from gbstore.query.execute.planner import Planner
-from gbstore.query.statements import saving
-from gbstore.query.syntax.statements import Create, Drop, Show
+from gbstore.query.statements import property_graphs, saving
+from gbstore.query.syntax.statements import PROPERTY_GRAPH, Create, CreatePropertyGraph, Drop, Show
 from gbstore.query.syntax.tree import Literal, Name, Operand, Parameter
 from gbstore.storage import formats
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
@@ -32,13 +32,15 @@ _SHOWN = {
 _SEMIRING_OPTIONS = {"add": str, "multiply": str, "type": str, "distributive": bool}
 
 
-def run(planner: Planner, sql: SqlBinder, statement: Create | Drop | Show) -> Answer:
+def run(planner: Planner, sql: SqlBinder, statement: Create | CreatePropertyGraph | Drop | Show) -> Answer:
     if isinstance(statement, Show):
-        return _show(sql.names, statement)
+        return _show(sql.names, statement) if statement.what in _SHOWN else property_graphs.show(sql.names)
     sql.duck.require_own_settings()
     sql.duck.reach_own_schema()
     if isinstance(statement, Drop):
-        return _drop(sql.names, statement)
+        return (property_graphs.drop if statement.kind == PROPERTY_GRAPH else _drop)(sql.names, statement)
+    if isinstance(statement, CreatePropertyGraph):
+        return property_graphs.create(sql.names, statement)
     return _create_semiring(sql, statement) if statement.kind == SEMIRING else _create(planner, sql, statement)
 
 

@@ -11,6 +11,8 @@ from gbstore.query.plan import algebra
 from gbstore.query.plan.nodes import Output, Plan, Query, Table
 from gbstore.storage.catalog.catalog import Catalog
 from gbstore.storage.catalog.objects import Bounds, StoredObject
+from gbstore.storage.catalog.property_graphs import read_property_graphs
+from gbstore.storage.database.sql import fold
 from gbstore.storage.formats.stored import graph_source
 from gbstore.storage.ingest.create import create
 from gbstore.storage.ingest.sources import Source, query_source
@@ -27,6 +29,8 @@ def store(
     catalog: Catalog, name: str, kind: str, source: Source | None, options: Mapping[str, Any], old: StoredObject | None
 ) -> str:
     """Gives a query that describes the new object."""
+    if fold(name) in read_property_graphs(catalog):
+        raise ProgrammingError(f"{name} is already the name of a property graph")
     if not options.get("external"):
         catalog.require_triggers()
     catalog.create()

@@ -16,6 +16,7 @@ from gbstore.query.statements import backups, definitions, exports, guards, pass
 from gbstore.query.statements.batches import insert_batch
 from gbstore.query.statements.writes import bind_write
 from gbstore.query.syntax import statements as syntax
+from gbstore.query.syntax.patterns import GRAPH_TABLE
 from gbstore.query.syntax.statements import Statement, parse_statement, verb_of
 from gbstore.query.syntax.tokens import Script, Span
 from gbstore.query.syntax.tree import Vocabulary
@@ -56,7 +57,7 @@ class Interpreter:
         self.planner = Planner(session.catalog)
         self.prepared = PreparedStatements(self.planner, session.registry)
         databases = frozenset([fold(self.duck.database), *SYSTEM_DATABASES])
-        self._vocabulary = Vocabulary(frozenset(CALLS), _MEMBERS, databases)
+        self._vocabulary = Vocabulary(frozenset([*CALLS, GRAPH_TABLE]), _MEMBERS, databases)
 
     def cut_up(self, text: str) -> tuple[Script, list[Unparsed]]:
         return (_cut_up_once if len(text) < _SHORT else _cut_up)(text, self._vocabulary)
@@ -129,7 +130,7 @@ class Interpreter:
         match statement:
             case syntax.Explain():
                 return self._bind_explain(sql, statement)
-            case syntax.Create() | syntax.Drop() | syntax.Show():
+            case syntax.Create() | syntax.CreatePropertyGraph() | syntax.Drop() | syntax.Show():
                 binder.names.bound_once_only()
                 return partial(definitions.run, planner, sql, statement)
             case syntax.Write():

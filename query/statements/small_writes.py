@@ -5,9 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from gbstore.algebra import types
 from gbstore.errors import ProgrammingError
-from gbstore.kernels.arrays import from_values
+from gbstore.kernels.arrays import ARROW_TYPES, from_values
 from gbstore.query.bind.constants import plain_value
 from gbstore.query.bind.parameters import key_type_of, python_value
 from gbstore.query.execute.answer import Answer, count_answer
@@ -24,7 +23,6 @@ from gbstore.storage.write.upsert import ConflictTarget
 
 Values = dict[str, Any]
 Run = Callable[[SmallWriter, Values], list[Row]]
-_ARROW_TYPES = {types.INTEGER: pa.int64(), types.REAL: pa.float64(), types.TEXT: pa.string()}
 
 
 def bind_small(
@@ -58,7 +56,7 @@ class SmallWrite:
         self._stored, self._table, self._alias = stored, table, fold(body.alias)
         self._columns = stored.columns(catalog.duck, table.role)
         self._returned = [self._named(reference(item)) for item in body.returning.split()]
-        if any(column.name not in table.core or column.type not in _ARROW_TYPES for column in self._returned):
+        if any(column.name not in table.core or column.type not in ARROW_TYPES for column in self._returned):
             raise NotSmall
 
     def _named(self, name: Sequence[str] | None) -> Column:
@@ -77,7 +75,7 @@ class SmallWrite:
         if not self._returned:
             return count_answer(len(rows))
         arrays = (
-            from_values([row[self._columns.index(c)] for row in rows], _ARROW_TYPES[c.type]) for c in self._returned
+            from_values([row[self._columns.index(c)] for row in rows], ARROW_TYPES[c.type]) for c in self._returned
         )
         return Answer(
             pa.Table.from_arrays(list(arrays), [c.name for c in self._returned]), [c.type for c in self._returned]

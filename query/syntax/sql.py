@@ -3,6 +3,7 @@
 from gbstore.errors import ProgrammingError
 from gbstore.query.syntax import clauses
 from gbstore.query.syntax.clauses import CLAUSES
+from gbstore.query.syntax.patterns import GRAPH_TABLE, PatternParser
 from gbstore.query.syntax.tokens import NUMBER, QUOTED, WORD, Span
 from gbstore.query.syntax.tree import (
     Call,
@@ -151,6 +152,8 @@ class SqlParser:
         return token.kind in (WORD, QUOTED) and token.text.lower() in self._words.calls and span.key(1) == "("
 
     def call(self, span: Span) -> Call:
+        if span.at(0).text.lower() == GRAPH_TABLE:
+            return PatternParser(lambda piece: self.sql(piece, is_statement=False), self.operand).graph_table(span)
         positional: list[Operand] = []
         named: dict[str, Operand] = {}
         faults: list[ProgrammingError] = []

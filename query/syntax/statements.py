@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from gbstore.errors import ProgrammingError
+from gbstore.query.syntax.property_graphs import ElementDefinition, parse_tables
 from gbstore.query.syntax.sql import SqlParser, with_clause
 from gbstore.query.syntax.tokens import QUOTED, WORD, Span
 from gbstore.query.syntax.tree import Definition, Literal, Operand, Sql, Syntax, Vocabulary, tree
@@ -10,6 +11,7 @@ from gbstore.query.syntax.values import parse_value
 from gbstore.query.syntax.writes import WriteBody, parse_write_body
 
 KINDS = ("matrix", "vector", "graph", "hypergraph", "semiring")
+PROPERTY_GRAPH = "property graph"
 SHOWN = ("graphs", "hypergraphs", "matrices", "vectors", "semirings")
 SETTINGS = ("engine", "graph_optimizer", "index_memory", "spark_master", "spark_staging")
 QUERIES = ("select", "from", "values", "table", "(", "pivot", "unpivot", "describe", "desc", "summarize")
@@ -85,6 +87,14 @@ class Create(Statement):
 
 
 @tree
+class CreatePropertyGraph(Statement):
+    name: str
+    replacing: bool
+    keeping: bool
+    tables: tuple[ElementDefinition, ...]
+
+
+@tree
 class Drop(Statement):
     kind: str
     name: str
@@ -152,7 +162,9 @@ def _statement(span: Span, parser: SqlParser) -> Statement:
         return _explain(span, parser)
     if verb == "show" and len(span) == 2 and span.key(1) in SHOWN:
         return Show(span, verb, span.key(1))
-    if verb in ("create", "drop") and span.cut(1).after("or", "replace")[1].key() in KINDS:
+    if span.begins("show", "property", "graphs") and len(span) == 3:
+        return Show(span, verb, "property graphs")
+    if verb in ("create", "drop") and _kind(span.cut(1).after("or", "replace")[1])[0] in (*KINDS, PROPERTY_GRAPH):
         return _create(span, parser) if verb == "create" else _drop(span)
     if verb in ("set", "reset") and (setting := _setting(span)):
         return setting
@@ -225,15 +237,28 @@ def _options(span: Span, parser: SqlParser) -> dict[str, Operand]:
     return options
 
 
-def _create(span: Span, parser: SqlParser) -> Create:
+def _kind(span: Span) -> tuple[str, Span]:
+    return (PROPERTY_GRAPH, span.cut(2)) if span.begins("property", "graph") else (span.key(), span.cut(1))
+
+
+def _create(span: Span, parser: SqlParser) -> Statement:
     replacing, rest = span.cut(1).after("or", "replace")
-    kind = rest.key()
-    keeping, rest = rest.cut(1).after("if", "not", "exists")
+    kind, rest = _kind(rest)
+    keeping, rest = rest.after("if", "not", "exists")
     if replacing and keeping:
         raise span.error("OR REPLACE and IF NOT EXISTS exclude each other")
     name, rest = object_name(rest, kind)
-    source = None
-    if rest.key() == "from" and kind != "semiring":
+    if kind == PROPERTY_GRAPH:
+        return CreatePropertyGraph(span, "create", name, replacing, keeping, parse_tables(rest))
+    source: Operand | None = None
+    if rest.key() == "as" and kind != "semiring":
+        # A trailing WITH (…) holds our options, since no query ends so.
+        ends = [p for p in rest.outer() if rest.cut(p).begins("with", "(") and rest.past(p + 1) == len(rest)]
+        query, rest = rest.cut(1, *ends), rest.cut(*ends or [len(rest)])
+        if not query.is_query:
+            raise query.error("syntax error: expected a query after AS")
+        source = parser.subquery(query)
+    elif rest.key() == "from" and kind != "semiring":
         rest = rest.cut(1)
         end = rest.find("with")
         if not end:
@@ -243,11 +268,12 @@ def _create(span: Span, parser: SqlParser) -> Create:
 
 
 def _drop(span: Span) -> Drop:
-    lenient, rest = span.cut(2).after("if", "exists")
-    name, rest = object_name(rest, span.key(1))
+    kind, rest = _kind(span.cut(1))
+    lenient, rest = rest.after("if", "exists")
+    name, rest = object_name(rest, kind)
     if len(rest):
         raise _unexpected(rest)
-    return Drop(span, "drop", span.key(1), name, lenient)
+    return Drop(span, "drop", kind, name, lenient)
 
 
 def _export(passed: Passed, parser: SqlParser) -> Statement:

@@ -17,6 +17,7 @@ WORD, QUOTED, STRING, NUMBER, PARAMETER, SYMBOL = range(6)
 MAX_BRACKETS = 300
 _KINDS = {"string_const": STRING, "numeric_const": NUMBER, "operator": SYMBOL}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_ARROWS = "in SQL, -- starts a comment; write the arrows of a pattern as ->, <- and -, or as -[e]->"
 _PAIRS = {":=", "=>", "<=", ">=", "<>", "!=", "==", "::", "->", "||"}
 
 
@@ -63,13 +64,44 @@ class Script:
             raise ProgrammingError(f"no value was given for the parameter ${min(missing)}")
         raise ProgrammingError(f"a value was given for ${min(set(values) - wanted)}, but the SQL has no such parameter")
 
-    def place(self, offset: int) -> str:
-        """The line, with a mark under the offset, as DuckDB shows it."""
-        start = self.source.rfind("\n", 0, offset) + 1
-        line = self.source[start:].partition("\n")[0].rstrip().replace("\t", " ")
-        cut = max(0, offset - start - 60)
-        prefix = f"LINE {self.source.count(chr(10), 0, offset) + 1}: {'...' if cut else ''}"
-        return f"\n\n{prefix}{line[cut : cut + 120]}\n{' ' * (len(prefix) + offset - start - cut)}^"
+
+def _place(source: str, offset: int) -> str:
+    """The line, with a mark under the offset, as DuckDB shows it."""
+    start = source.rfind("\n", 0, offset) + 1
+    line = source[start:].partition("\n")[0].rstrip().replace("\t", " ")
+    cut = max(0, offset - start - 60)
+    prefix = f"LINE {source.count(chr(10), 0, offset) + 1}: {'...' if cut else ''}"
+    return f"\n\n{prefix}{line[cut : cut + 120]}\n{' ' * (len(prefix) + offset - start - cut)}^"
+
+
+class _Paths:
+    """Knows when the tokens are in a path of a GRAPH_TABLE. There each symbol stands alone, and ? is no parameter."""
+
+    def __init__(self) -> None:
+        # For each open bracket from GRAPH_TABLE's on, whether a path is being read in it.
+        self._open: list[bool] = []
+        self.are_here = False
+
+    def follow(self, previous: Token | None, token: Token) -> None:
+        before, key = previous.key if previous else "", token.key
+        if not self._open and (before, key) != ("graph_table", "("):
+            return
+        if key in _CLOSERS:
+            self._open.append(before == "exists" if key == "{" else self.are_here and before != "columns")
+        elif key in _CLOSERS.values():
+            self._open.pop()
+        elif key == ";":
+            self._open.clear()
+        elif key in ("match", "where", "cost") and before not in (".", "(", "[", ":", "is"):
+            self._open[-1] = key == "match"
+        elif key in ("where", "cost") and before in ("(", "["):
+            self._open[-1] = False
+        self.are_here = bool(self._open) and self._open[-1]
+
+
+def _is_arrow(comment: str, previous: Token | None, begin: int) -> bool:
+    touches = previous is not None and previous.end == begin and previous.key in ")]<" and comment[2:3].strip() != ""
+    return comment.startswith("--") and (touches or comment[2:].lstrip().startswith((">", "(", "[")))
 
 
 def _tokenize(source: str) -> Iterator[Token]:
@@ -83,12 +115,20 @@ def _tokenize(source: str) -> Iterator[Token]:
     previous: Token | None = None
     # The parameters of a PREPARE are its own, and get no value from this script.
     preparing = False
+    paths = _Paths()
     for (start, type), (stop, _) in zip(cuts, cuts[1:], strict=False):
         piece = source[start:stop] if plain else encoded[start:stop].decode()
         begin, offset = offset, offset + len(piece)
         assert type is not None
         text = piece.rstrip()
+        if type.name == "comment" and paths.are_here and _is_arrow(text, previous, begin):
+            raise ProgrammingError(_ARROWS + _place(source, begin))
         if type.name == "comment" or not text:
+            continue
+        if paths.are_here and type.name == "operator":
+            for start, symbol in enumerate(text, begin):
+                yield from filter(None, [previous])
+                paths.follow(previous, previous := Token(SYMBOL, start, start + 1, symbol, symbol))
             continue
         kind, end = _KINDS.get(type.name, WORD), begin + len(text)
         if text[0] == '"':
@@ -108,6 +148,7 @@ def _tokenize(source: str) -> Iterator[Token]:
             token = Token(PARAMETER, begin, end, "", str(unnamed))
         if previous:
             yield previous
+        paths.follow(previous, token)
         previous = token
     if previous:
         yield previous
@@ -208,10 +249,14 @@ class Span:
     @cached_property
     def sql(self) -> str:
         """As typed, but with each ? numbered, so that a piece of a statement can stand alone."""
+        return self.spelt({})
+
+    def spelt(self, changes: Mapping[int, str]) -> str:
+        """The same, with other text for some tokens, which are given by their numbers in the script."""
         source, pieces, offset = self.script.source, [], self.at(0).start
-        for token in self:
-            if token.kind == PARAMETER:
-                pieces += [source[offset : token.start], f"${token.text}"]
+        for number, token in enumerate(self, self.start):
+            if token.kind == PARAMETER or number in changes:
+                pieces += [source[offset : token.start], changes.get(number, f"${token.text}")]
                 offset = token.end
         return "".join(pieces) + source[offset : self.at(len(self) - 1).end] if len(self) else ""
 
@@ -228,7 +273,7 @@ class Span:
 
     def place(self, position: int = 0) -> str:
         beyond = position >= len(self)
-        return self.script.place(self.script.tokens[self.stop - 1].end if beyond else self.at(position).start)
+        return _place(self.script.source, self.script.tokens[self.stop - 1].end if beyond else self.at(position).start)
 
     def error(self, message: str, position: int = 0) -> ProgrammingError:
         return ProgrammingError(message + self.place(position))

@@ -147,5 +147,11 @@ class Catalog:
     def version(self, stored: StoredObject) -> Version:
         return stored.revision, self.entry(stored).stamp
 
+    @property
+    def data_version(self) -> object:
+        """Changes whenever the rows of any table in the file may have."""
+        stamps = tuple(entry.stamp for entry in self.entries.values())
+        return self.transactions.known_version or self.transactions.snapshot, stamps
+
     def note_stamp(self, stored: StoredObject, stamp: str) -> None:
         self._entries = {**self.entries, fold(stored.name): self.entry(stored)._replace(stamp=stamp)}

@@ -61,6 +61,11 @@ class Transactions:
         outsiders.examine(duck, files)
         return files == outsiders.undisturbed
 
+    @property
+    def known_version(self) -> CatalogVersion | None:
+        """Of the statement's snapshot, where other connections can be known to share it."""
+        return None if self.is_open else self._known
+
     def is_settled(self) -> bool:
         """Whether the catalog as it was last read is sure to be current."""
         if self.is_open or self.duck.read_only:

@@ -15,6 +15,8 @@ from gbstore.storage.index.table_index import TableIndex
 _OTHER_END = {"src": "dst", "dst": "src"}
 # A round of NumPy calls takes as long as this many edges do.
 _EDGES_FOR_A_ROUND = 2000
+# Sums of whole lengths below this stay exact as reals.
+_LONGEST = 2**40
 
 
 class Steps(NamedTuple):
@@ -41,8 +43,8 @@ class Walker:
         self._noted: list[Row] = []
         # A column of the base in the order of one end's edges, by that end and the column.
         self._ordered: dict[tuple[str, str], Array] = {}
-        # For each column of lengths, how many of the overlay's rows are known to be fit; -1 if some row is not.
-        self._vetted: dict[str, int] = {}
+        # For each column of lengths, how many of the overlay's rows have been looked at, and the least length.
+        self._vetted: dict[str, tuple[int, Any]] = {}
         self._spare_labels: list[Array] = []
         self.budget = 0
         for rows in index.added["src"].values():
@@ -111,18 +113,18 @@ class Walker:
             labels[numbers] = np.inf
         self._spare_labels.append(labels)
 
-    def require_lengths(self, column: str) -> None:
+    def require_lengths(self, column: str, positive: bool) -> None:
         """One length that is negative, anywhere, may change any distance; and one that is missing is an error."""
         if column not in self._vetted:
             held = self._index.values[column]
-            fit = isinstance(held, np.ndarray) and 0 <= held.min(initial=0) <= held.max(initial=0) < 2**40
-            self._vetted[column] = 0 if fit else -1
-        place = self._index.places[column]
-        recent = (row[place] for row in self._noted[self._vetted[column] :])
-        if self._vetted[column] < 0 or not all(type(v) in (int, float) and 0 <= v < 2**40 for v in recent):
-            self._vetted[column] = -1
+            fit = isinstance(held, np.ndarray) and held.max(initial=0) < _LONGEST
+            self._vetted[column] = 0, held.min(initial=1) if fit else -1
+        (count, least), place = self._vetted[column], self._index.places[column]
+        for row in self._noted[count:]:
+            least = min(least, row[place] if type(row[place]) in (int, float) and row[place] < _LONGEST else -1)
+        self._vetted[column] = len(self._noted), least
+        if least < 0 or (positive and not least):
             raise IndexUnavailable
-        self._vetted[column] = len(self._noted)
 
     def degree(self, frontier: Array, ends: Sequence[str]) -> int:
         """Of the base alone, which is near enough to choose by."""

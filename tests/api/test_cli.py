@@ -99,7 +99,7 @@ def test_the_shell(shell, tmp_path):
 def test_completion(db):
     from prompt_toolkit.document import Document
 
-    from gbstore.cli.shell import Names
+    from gbstore.cli.completion import Names
 
     def offers(text):
         return [completion.text for completion in Names(db, [".help"]).get_completions(Document(text), None)]

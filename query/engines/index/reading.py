@@ -19,6 +19,7 @@ from gbstore.storage.database.transactions import IndexUnavailable
 from gbstore.storage.index.lookups import Found, look_up, table_index
 
 Columns = list[Any]
+_TURNED = {"src": "dst", "dst": "src"}
 _COMPARISONS = {"in": operator.eq, "<=": operator.le, ">=": operator.ge}
 # Beyond this many rows, DuckDB joins or sorts sooner than Python does.
 _MOST_ROWS = 50_000
@@ -26,8 +27,11 @@ _MOST_ROWS = 50_000
 
 def read(catalog: Catalog, node: Table) -> Any:
     """As an Arrow table."""
-    arrays = [to_arrow(column) if isinstance(column, np.ndarray) else column for column in _columns(catalog, node)]
-    return pa.Table.from_arrays(arrays, [column.name for column in node.columns])
+    return pa.Table.from_arrays(list(map(_as_arrow, _columns(catalog, node))), [column.name for column in node.columns])
+
+
+def _as_arrow(column: Any) -> Any:
+    return to_arrow(column) if isinstance(column, np.ndarray) else column
 
 
 def _columns(catalog: Catalog, node: Any) -> Columns:
@@ -126,4 +130,14 @@ def _expand(catalog: Catalog, node: relations.Expand, keys: Any) -> tuple[Array,
     names = [str(field.source) for field in node.fields]
     with table_index(catalog, node.owner, node.role, names) as index:
         origins, base, recent = index.join(node.by, keys)
-        return origins, [Found(index, base, recent).column(name) for name in names]
+        columns = [Found(index, base, recent).column(name) for name in names]
+        if not node.either_way:
+            return origins, columns
+        more, *rows = index.join(_TURNED[node.by], keys)
+        turned = Found(index, *rows)
+        apart = np.flatnonzero(
+            [src != dst for src, dst in zip(turned.values("src"), turned.values("dst"), strict=True)]
+        )
+        others = _take([turned.column(_TURNED.get(name, name)) for name in names], apart)
+    joined = (pa.concat_arrays([_as_arrow(a), _as_arrow(b)]) for a, b in zip(columns, others, strict=True))
+    return np.concatenate([origins, more[apart]]), list(joined)

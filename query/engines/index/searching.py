@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from gbstore.algebra import types
-from gbstore.kernels.arrays import Array, from_values, to_arrow
+from gbstore.kernels.arrays import ARROW_TYPES, Array, from_values, to_arrow
 from gbstore.query.plan.relations import Search, Searched, given_keys
 from gbstore.storage.catalog.catalog import Catalog
 from gbstore.storage.catalog.objects import EDGES, VERTICES
@@ -19,7 +19,7 @@ from gbstore.storage.index.walker import Walker
 
 _LEAST_BUDGET = 1 << 19
 # In edges for each one of the graph: beyond this, the plan that reads them all is sooner done.
-_BUDGET = {"levels": 0.5, "neighbors": 1, "distances": 0.5, "path": 6}
+_BUDGET = {"levels": 0.5, "neighbors": 1, "distances": 0.5, "path": 6, "route": 6}
 
 
 def search_columns(catalog: Catalog, node: Searched) -> list[Any]:
@@ -31,11 +31,11 @@ def search_columns(catalog: Catalog, node: Searched) -> list[Any]:
     # The plan names a vertex that is unknown.
     if not all(known):
         raise IndexUnavailable
-    with table_index(catalog, search.owner, EDGES, [search.weight.name] if search.weight else []) as edges:
+    with table_index(catalog, search.owner, EDGES, [*_order(search), *search.carried]) as edges:
         walker = Walker.of(edges)
         walker.budget = max(_LEAST_BUDGET, int(edges.size * _BUDGET[search.kind]))
         if search.weight:
-            walker.require_lengths(search.weight.name)
+            walker.require_lengths(search.weight.name, positive=search.kind == "route")
         start = np.array(sorted(map(walker.number, sources)))
         target = walker.number(targets[0]) if targets else None
         if search.kind == "neighbors":
@@ -43,6 +43,9 @@ def search_columns(catalog: Catalog, node: Searched) -> list[Any]:
             return [walker.keys(searches.distinct(reached))]
         if search.kind == "levels":
             return _levels(walker, search, start, target)
+        if search.kind == "route":
+            assert target is not None
+            return _route(edges, walker, search, start, target)
         length = np.float64 if node.columns[-1].type == types.REAL else np.int64
         if search.kind == "distances":
             reached, found = _distances(walker, search, start, target)
@@ -50,7 +53,8 @@ def search_columns(catalog: Catalog, node: Searched) -> list[Any]:
         assert target is not None
         path = _path(walker, search, start, target)
         numbers = np.array([vertex for vertex, _ in path], np.int64)
-        on_path = _edges_along(edges, search, [walker.key(vertex) for vertex, _ in path])
+        along = _edges_along(edges, search, [walker.key(vertex) for vertex, _ in path], ("edge",))
+        on_path = from_values([None] * bool(path) + [edge for (edge,) in along], _arrow_type(edges, "edge"))
         return [np.arange(len(path)), walker.keys(numbers), on_path, _exactly([d for _, d in path], length)]
 
 
@@ -99,12 +103,44 @@ def _path(walker: Walker, search: Search, start: Array, target: int) -> searches
     return path
 
 
-def _edges_along(edges: TableIndex, search: Search, path: list[Any]) -> Any:
-    """Between each vertex and the one before it, the least of the lightest edges."""
-    order = [*([search.weight.name] if search.weight else []), "edge"]
-    chosen: list[Any] = [None] * bool(path)
+def _route(edges: TableIndex, walker: Walker, search: Search, start: Array, target: int) -> list[Any]:
+    """The two ends, the number of hops, and the lists of the vertices and of each carried column."""
+    if search.min_hops and target in start:
+        raise IndexUnavailable
+    keys = [walker.key(vertex) for vertex, _ in _path(walker, search, start, target)]
+    along, key_type = _edges_along(edges, search, keys, search.carried), _arrow_type(edges, "src")
+    lists = [
+        (keys, key_type),
+        *(([row[n] for row in along], _arrow_type(edges, name)) for n, name in enumerate(search.carried)),
+    ]
+    found = [
+        pa.ListArray.from_arrays(
+            to_arrow(np.array([0, len(values)][: 1 + bool(keys)], np.int32)), from_values(values, type)
+        )
+        for values, type in lists
+    ]
+    return [
+        from_values(keys[:1], key_type),
+        from_values(keys[-1:], key_type),
+        np.array([len(along)] * bool(keys), np.int64),
+        *found,
+    ]
+
+
+def _order(search: Search) -> list[str]:
+    return [*([search.weight.name] if search.weight else []), "edge"]
+
+
+def _arrow_type(edges: TableIndex, name: str) -> Any:
+    return ARROW_TYPES[edges.columns[name].type]
+
+
+def _edges_along(edges: TableIndex, search: Search, path: list[Any], names: tuple[str, ...]) -> list[tuple[Any, ...]]:
+    """Between each vertex and the one before it, some columns of the least of the lightest edges."""
+    order, chosen = _order(search), []
     for before, vertex in zip(path, path[1:], strict=False):
         ways = {"out": [(before, vertex)], "in": [(vertex, before)], "both": [(before, vertex), (vertex, before)]}
-        found = (look_up(edges, {"src": [src], "dst": [dst]}) for src, dst in ways[search.direction])
-        chosen.append(min(row for rows in found for row in zip(*map(rows.values, order), strict=True))[-1])
-    return from_values(chosen, pa.int64() if edges.columns["edge"].type == types.INTEGER else pa.string())
+        found = (look_up(edges, {"src": [src], "dst": [dst]}) for src, dst in ways[search.direction] if names)
+        rows = (row for some in found for row in zip(*map(some.values, (*order, *names)), strict=True))
+        chosen.append(min(rows, key=lambda row: row[: len(order)], default=())[len(order) :])
+    return chosen

@@ -196,11 +196,6 @@ class Elementwise(Aligner):
             return replace(moved, matrix=Sparse.of(moved.matrix.either, moved.matrix.either))
         return moved
 
-    def occupied(self, x: Index) -> Space:
-        """The keys at which a vector has an entry."""
-        row = self.backend.rows(x.matrix.T)
-        return x.rows if row.size == len(x.rows) else x.rows.take(self.backend.download(row.columns))
-
     def kronecker(self, node: nodes.Kronecker, a: Index, b: Index) -> Index:
         left, right = self.backend.rows(a.matrix), self.backend.rows(b.matrix)
         (ai, aj, _), (bi, bj, _) = self._on_host(left), self._on_host(right)

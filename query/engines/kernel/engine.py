@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gbstore.algebra import types
+from gbstore.kernels.arrays import to_arrow
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.csr import offsets_of, single_row, stack
 from gbstore.kernels.matrix import Sparse
@@ -17,8 +18,10 @@ from gbstore.query.engines.kernel.elementwise import Elementwise
 from gbstore.query.engines.kernel.output import schema_of, to_batch
 from gbstore.query.engines.kernel.products import Blocks, product
 from gbstore.query.engines.relational import lowering
+from gbstore.query.patterns.cores import aligned
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Node, Output, Plan, Shape
+from gbstore.query.plan.relations import Tuples
 from gbstore.storage.catalog.catalog import Catalog
 from gbstore.storage.catalog.objects import ADJACENCY, GRAPH, VERTICES
 from gbstore.storage.catalog.triples import Triples, triples_of
@@ -37,7 +40,7 @@ _BYTES_WHILE_SORTING = 64
 def cache_key(engine: str, node: Node) -> tuple[Any, ...] | None:
     """Where an engine keeps the node's value between queries, if it does."""
     if isinstance(node, nodes.Derived | nodes.StoredKeys):
-        return node.owner.id, engine, node
+        return node.owner and node.owner.id, engine, node
     return (node.triples.owner.id, engine, node) if isinstance(node, nodes.Stored) and engine != NUMBA else None
 
 
@@ -53,7 +56,8 @@ class KernelEngine(Engine):
         self.memory_limit = duck.environment.memory_limit
 
     def _version(self, node: Any) -> Any:
-        return self.catalog.version((node.triples if isinstance(node, nodes.Stored) else node).owner)
+        owner = (node.triples if isinstance(node, nodes.Stored) else node).owner
+        return self.catalog.version(owner) if owner else self.catalog.data_version
 
     def _load(self, triples: Triples) -> Index:
         if not indexes.in_memory(self.duck, triples):
@@ -207,6 +211,20 @@ class KernelEngine(Engine):
 
     def first(self, value: Value, shape: Shape) -> tuple[Any, ...] | None:
         return self.ops.first(self.hold(value, shape, True), shape)
+
+    def tuples(self, node: Tuples, *values: Value) -> Rows:
+        from gbstore.kernels.cpu.algorithms.joins import list_matches
+
+        whole = [self._whole(value) if isinstance(value, Blocks) else value for value in values]
+        spaces, query = aligned(self.ops, whole, node.links)
+        schema = pa.schema([(name, space.arrow.type) for name, space in zip(node.names, spaces, strict=True)])
+
+        def batches() -> Iterator[Any]:
+            for block in list_matches(self.duck.workers, query):
+                found = (space.arrow.take(to_arrow(row)) for space, row in zip(spaces, block, strict=True))
+                yield pa.RecordBatch.from_arrays(list(found), schema=schema)
+
+        return Rows(None, Stream(schema, batches, self.failures), node.columns, [True] * len(spaces))
 
     def output(self, node: Output, *values: Value) -> Rows:
         first = values[0]

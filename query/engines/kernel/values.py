@@ -41,6 +41,11 @@ class Aligner:
         found = keys.mapping(self.duck, source, target)
         return None if found is None else self.backend.upload(found)
 
+    def occupied(self, x: Index) -> Space:
+        """The keys at which a vector has an entry."""
+        row = self.backend.rows(x.matrix.T)
+        return x.rows if row.size == len(x.rows) else x.rows.take(self.backend.download(row.columns))
+
     def moved(self, index: Index, rows: Space, columns: Space) -> Index:
         """The entries whose keys lie in the new spaces."""
         csr = index.matrix.either

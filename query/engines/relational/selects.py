@@ -11,14 +11,29 @@ from gbstore.storage.database.sql import quote, text_literal
 def select(duck: Duck, node: relations.Relation, inputs: list[str]) -> str:
     match node:
         case relations.StoredRows():
-            return f"SELECT {_fields(node.fields)} FROM {view_sql(duck, node.owner, node.role)}"
+            return f"SELECT {listed(node.fields)} FROM {view_sql(duck, node.owner, node.role)}"
         case relations.Where():
             return f"FROM ({inputs[0]}) WHERE {' AND '.join(_test(duck, c) for c in node.conditions)}"
         case relations.Project():
-            return f"SELECT {_fields(node.fields)} FROM ({inputs[0]})"
+            return f"SELECT {listed(node.fields)} FROM ({inputs[0]})"
+        case relations.Having():
+            return f"FROM ({inputs[0]}) WHERE {node.test}"
+        case relations.Keyed():
+            return inputs[0]
         case relations.Join():
-            tests = [*(f"a.{quote(left)} = b.{quote(right)}" for left, right in node.on), *filter(None, [node.also])]
-            return f"FROM ({inputs[0]}) a {node.kind.upper()} JOIN ({inputs[1]}) b ON {' AND '.join(tests) or 'true'}"
+            equals = "IS NOT DISTINCT FROM" if node.nulls_match else "="
+            on = " AND ".join(f"a.{quote(left)} {equals} b.{quote(right)}" for left, right in node.on) or "true"
+            if node.mark:
+                return f"SELECT *, EXISTS (FROM ({inputs[1]}) b WHERE {on}) AS {quote(node.mark)} FROM ({inputs[0]}) a"
+            return f"FROM ({inputs[0]}) a {node.kind.upper()} JOIN ({inputs[1]}) b ON {on}"
+        case relations.EitherWay():
+            one, other = quote(node.one), quote(node.other)
+            turned = (
+                f"SELECT * REPLACE ({other} AS {one}, {one} AS {other}) FROM ({inputs[0]}) t WHERE t.{one} <> t.{other}"
+            )
+            return f"FROM ({inputs[0]}) UNION ALL {turned}"
+        case relations.Choose():
+            return f"FROM ({inputs[0]}) QUALIFY {is_among(node.best)}"
         case relations.Concat():
             return " UNION ALL ".join(f"FROM ({table})" for table in inputs)
         case relations.Aggregate():
@@ -30,7 +45,12 @@ def select(duck: Duck, node: relations.Relation, inputs: list[str]) -> str:
     return f"FROM ({inputs[0]}){order and ' ORDER BY ' + order}{'' if node.limit is None else f' LIMIT {node.limit}'}"
 
 
-def _fields(fields: tuple[Field, ...]) -> str:
+def is_among(best: relations.Best, *more_keys: str) -> str:
+    window = f"PARTITION BY {', '.join([*map(quote, best.keys), *more_keys])} ORDER BY {', '.join(best.order)}"
+    return f"{'row_number' if best.rows else 'rank'}() OVER ({window}) <= {best.rows or 1}"
+
+
+def listed(fields: tuple[Field, ...]) -> str:
     return ", ".join(f"{field.sql} AS {quote(field.name)}" for field in fields)
 
 

@@ -1,0 +1,1 @@
+"""Graph patterns: from their trees to joins, walks and sums of products."""
