@@ -1,11 +1,16 @@
 """Every error that gbstore raises, under the names of PEP 249."""
 
+import importlib
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class Warning(UserWarning):
     """A guess that may be wrong, given through Python's `warnings` with the option that settles it."""
+
+
+_EXTRAS = {"openpyxl": "xlsx", "matplotlib": "plot"}
 
 
 class Error(Exception):
@@ -58,3 +63,14 @@ def show(value: object) -> str:
     if isinstance(value, str):
         return repr(value if len(value) <= 80 else value[:77] + "...")
     return str(value)
+
+
+def optional(module: str) -> Any:
+    """A library that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise NotSupportedError(
+            f"this needs {package}: pip install 'gbstore[{_EXTRAS.get(package, package)}]'"
+        ) from None

@@ -10,8 +10,7 @@ from typing import Any
 from gbstore import display, plotting
 from gbstore.algorithm_methods import AlgorithmMethods
 from gbstore.client import Client
-from gbstore.errors import NotSupportedError, ProgrammingError, suggestion
-from gbstore.interop.frames import optional
+from gbstore.errors import NotSupportedError, ProgrammingError, optional, suggestion
 from gbstore.matrix import Matrix, lazy_call
 from gbstore.query.bind.lazy import Lazy
 from gbstore.query.execute.answer import Answer, ask

@@ -10,8 +10,7 @@ import pyarrow as pa
 
 from gbstore import display, plotting
 from gbstore.client import Client
-from gbstore.errors import NotSupportedError, ProgrammingError
-from gbstore.interop.frames import optional
+from gbstore.errors import NotSupportedError, ProgrammingError, optional
 from gbstore.query.bind.lazy import Lazy, LazyStep
 from gbstore.query.bind.parameters import python_value
 from gbstore.query.execute.reads import Read

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gbstore.errors import NotSupportedError
-from gbstore.interop.frames import optional
+from gbstore.errors import NotSupportedError, optional
 
 MOST_LABELS = 40
 _MOST_DRAWN = 5_000

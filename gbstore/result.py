@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gbstore import display
 from gbstore.algebra import types
-from gbstore.interop.frames import optional
+from gbstore.errors import optional
 from gbstore.interop.pandas_frames import to_frame
 from gbstore.kernels.arrays import to_numpy
 from gbstore.query.execute.answer import Answer

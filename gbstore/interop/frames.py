@@ -1,6 +1,5 @@
 """Data from other libraries. None of them is imported unless the caller's object came from it."""
 
-import importlib
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -8,21 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gbstore.errors import DataError, NotSupportedError, ProgrammingError
+from gbstore.errors import DataError, ProgrammingError
 from gbstore.kernels.arrays import table, to_arrow
 from gbstore.storage.formats.records import Dataset, key_columns, weight_column, with_properties
-
-_EXTRAS = {"matplotlib": "plot"}
-
-
-def optional(module: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        raise NotSupportedError(
-            f"this needs {package}: pip install 'gbstore[{_EXTRAS.get(package, package)}]'"
-        ) from None
 
 
 def _is(data: Any, module: str, *classes: str) -> bool:

@@ -6,7 +6,7 @@ import duckdb
 import pyarrow as pa
 
 from gbstore.algebra import types
-from gbstore.interop.frames import optional
+from gbstore.errors import optional
 from gbstore.query.execute.answer import Answer
 
 # DuckDB's `.df()` refuses these, or Arrow does not bring them back as they were.

@@ -13,7 +13,7 @@ def least_edges(g: GraphSource, weight: str | None, pairs: Table, weighted: bool
 
     A matrix has no names for its edges, so there `edge` is NULL.
     """
-    edges = g.edge_table(weight)
+    edges = g.weighted_edges(weight)
     if edges is None:
         ends = pick(pairs, "i", "j", src="i", dst="j")
         return project(ends, [*map(Field.of, ends.columns), Field.null("edge", types.INTEGER)])

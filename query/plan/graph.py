@@ -10,8 +10,9 @@ from gbstore.errors import DataError, ProgrammingError, suggestion
 from gbstore.query.plan import algebra
 from gbstore.query.plan.arguments import Keys
 from gbstore.query.plan.nodes import Check, Derived, Mirror, Plan, RangeKeys, Scan, Square, Stored, Table
-from gbstore.query.plan.relations import Search
+from gbstore.query.plan.relations import Field, Project, Search
 from gbstore.storage.catalog.objects import StoredObject
+from gbstore.storage.database.sql import required
 
 DIRECTIONS = ("out", "in", "both")
 
@@ -35,6 +36,15 @@ class GraphSource(ABC):
     def edge_table(self, weight: str | None) -> Table | None:
         """edge, src, dst and weight, unless the edges are only a matrix's entries."""
         return None
+
+    def weighted_edges(self, weight: str | None) -> Table | None:
+        """The edge table, with weights that are text read as the numbers that they spell."""
+        edges = self.edge_table(weight)
+        if edges is None or edges.columns[3].type != types.TEXT:
+            return edges
+        fault = f"{self.label}: the weight of the edge ({{}}, {{}}) is '{{}}', not an integer or a real"
+        number = required("TRY_CAST(weight AS DOUBLE)", fault, "src", "dst", "coalesce(weight, 'NULL')")
+        return Project(edges, (*map(Field.of, edges.columns[:3]), Field("weight", types.REAL, expression=number)))
 
     def incidence(self) -> tuple[Plan, Plan]:
         """E_out and E_in."""
@@ -80,6 +90,9 @@ class GraphSource(ABC):
     def weights(self, weight: str | None, dup: str, combined: bool = True, negative: bool = True) -> Plan:
         """Integer or real weights. Unless `combined`, parallel edges may remain for the caller to fold by `dup`."""
         rows = self.rows(weight, dup)
+        if rows.shape.value == types.TEXT and (edges := self.weighted_edges(weight)):
+            rows = Scan(edges, edges.columns[1], edges.columns[2], edges.columns[3], self.label, self.key_type)
+            rows = rows if self.directed else Mirror(rows)
         if rows.shape.value not in (types.BOOLEAN, types.INTEGER, types.REAL):
             raise ProgrammingError(f"the weights of {self.label} are {rows.shape.value}, not integers or reals")
         rows = algebra.converted(rows, types.common_type(rows.shape.value, types.INTEGER))

@@ -13,6 +13,7 @@ from gbstore.query.syntax.statements import Export
 from gbstore.query.syntax.tree import Call, Name
 from gbstore.storage import formats
 from gbstore.storage.catalog.objects import StoredObject
+from gbstore.storage.formats.stored import ESCAPE_FORMULAS
 
 
 def bind_export(planner: Planner, sql: SqlBinder, export: Export) -> Callable[[], Answer] | None:
@@ -31,10 +32,12 @@ def bind_export(planner: Planner, sql: SqlBinder, export: Export) -> Callable[[]
     format = given.at(len(given) - 1).text.strip("'").lower() if given else None
     stored = names.stored(name) if isinstance(subject, Name) else None
     on_spark = planner.settings.engine == SPARK and formats.is_folder(path, format)
-    if not (is_call or on_spark or formats.writes_itself(path, format) or (stored and not options and not stored[1])):
+    is_ours = stored and not stored[1] and (stored[0].is_graph or not options)
+    if not (is_call or on_spark or is_ours or formats.writes_itself(path, format) or ESCAPE_FORMULAS in options):
         return None
-    for option, span in options.items():
+    for option, span in options.items() if on_spark else ():
         raise span.error(f"this format has no option {option}")
+    written = {option: span.cut(1 + (span.key(1) == "=")).sql for option, span in options.items()}
     bound = sql.relation(subject, graph_first=True)
 
     def write() -> Answer:
@@ -45,6 +48,6 @@ def bind_export(planner: Planner, sql: SqlBinder, export: Export) -> Callable[[]
             return count_answer(planner.run(job, lambda run, tables: write_result(sql.duck, run.rows(tables[0]), path)))
         label = subject.span.label
         source = bound if isinstance(bound, StoredObject) else saving.as_source(planner, bound, label, "matrix")
-        return count_answer(formats.write(sql.duck, source, path, format))
+        return count_answer(formats.write(sql.duck, source, path, format, written))
 
     return write

@@ -124,7 +124,6 @@ def require_keys(catalog: Catalog, rows: str, keys: tuple[str, ...], label: str,
         f"SELECT {names} FROM ({rows}) GROUP BY ALL HAVING count(*) > 1 OR {missing} ORDER BY ALL LIMIT 1"
     ):
         fault = "has a NULL in it" if None in found else "is repeated"
-        raise DataError(
-            f"{label}: the key {', '.join(key.removeprefix(KEY_PREFIX) for key in keys)} = {', '.join(map(show, found))} {fault}"
-        )
+        named = ", ".join(key.removeprefix(KEY_PREFIX) for key in keys)
+        raise DataError(f"{label}: the key {named} = {', '.join(map(show, found))} {fault}")
     checked.latest = held, tables | {(rows, keys)} if steady else tables

@@ -85,7 +85,9 @@ def read_parquet(request: FileRequest) -> Source:
 
 def write_parquet(duck: Duck, subject: Subject, path: str) -> int:
     rows = subject.flat()
-    return subject.copy(rows, path, f"FORMAT parquet, KV_METADATA {{{_NOTE}: {text_literal(_note(duck, rows))}}}")
+    return subject.copy(
+        rows, path, {"format": "parquet", "kv_metadata": f"{{{_NOTE}: {text_literal(_note(duck, rows))}}}"}
+    )
 
 
 def read_arrow(request: FileRequest) -> Source:

@@ -1,4 +1,4 @@
-"""CSV, TSV and edge lists, as people save them. What cannot be told from the file is an error, never a guess."""
+"""CSV, TSV and edge lists, as people save them. What cannot be told from the file is an error or a warning."""
 
 import re
 from collections import Counter
@@ -12,16 +12,18 @@ from gbstore.errors import DataError, ProgrammingError, show
 from gbstore.kernels.arrays import text_to_arrow
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column, fold, text_literal, unclash
+from gbstore.storage.formats import grids, hints
 from gbstore.storage.formats.cells import BLANKS, Cells, Splitter, read_cells
 from gbstore.storage.formats.files import FileRequest, require_text
-from gbstore.storage.formats.stored import Subject
+from gbstore.storage.formats.grids import is_number
+from gbstore.storage.formats.stored import ESCAPE_FORMULAS, Subject
+from gbstore.storage.ingest.columns import named_ends
 from gbstore.storage.ingest.sources import FILE, LINE, Source
 
 _SAMPLE = 1 << 20
 _SAMPLE_ROWS = 200
 # In order of preference: a comma is often inside a cell, and a blank more often still.
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _HEADER_WORDS = re.compile(
     r"(src|source|from|dst|dest|destination|target|to|origin|start|end|head|tail|parent|child|user|item|node|vertex"
     r"|edge|hyperedge|role|weight|id|key|name|label|row|col|column|value)([ _-]?(node|vertex|id|name|key|\d))*"
@@ -40,16 +42,17 @@ class _Layout:
     # Whether the first column is numbers, so that no key starts with a comment mark.
     numeric: bool
     preamble: list[str]
-
-
-def _is_number(cell: str | None) -> bool:
-    return bool(cell and _NUMBER.fullmatch(cell))
+    # The first row, if it labels the columns of a matrix.
+    labels: Cells | None = None
 
 
 def _looks_like_header(cells: Cells) -> bool:
     words = [fold(cell or "").lstrip("#% ") for cell in cells]
     known = sum(bool(_HEADER_WORDS.fullmatch(word)) for word in words)
-    return known >= min(2, len(cells)) or any(pair <= set(words) for pair in _HEADER_PAIRS)
+    ends = named_ends([Column(cell, "") for cell in cells if cell]) if len(cells) < 50 else None
+    # Keys such as v1 and v2 are data, but R writes them as names after an empty cell.
+    is_paired = ends and (not re.search(r"\d", ends.src.name) or not cells[0])
+    return known >= min(2, len(cells)) or any(pair <= set(words) for pair in _HEADER_PAIRS) or bool(is_paired)
 
 
 def _choose_splitter(request: FileRequest, lines: list[str], marks: str) -> Splitter:
@@ -98,6 +101,10 @@ def _layout(request: FileRequest, path: str) -> _Layout:
             raise DataError(f"{path} has only lines that start with # or %; if they are data, say comment = ''")
         return _Layout(splitter, ["column1", "column2"], skip, marks, True, lines)
     width = Counter(len(cells) for _, cells in reversed(rows[:_SAMPLE_ROWS])).most_common(1)[0][0]
+    if layout := _special(
+        request, path, _Layout(splitter, [], skip, marks, True, lines[: rows[0][0] - 1 - skip]), rows
+    ):
+        return layout
     titles = next((n for n, (_, cells) in enumerate(rows[:10]) if not _is_title(cells, width)), 0)
     first_line, first = rows[titles]
     body = [cells for _, cells in rows[titles + 1 :] if len(cells) >= width]
@@ -109,7 +116,7 @@ def _layout(request: FileRequest, path: str) -> _Layout:
                 f"{path}, line {rows[0][0]}: this row does not have the {width} cells of the others; "
                 f"if it is a title, say skip = {first_line - 1}"
             )
-    numeric = all(_is_number(cells[0]) for cells in body[:_SAMPLE_ROWS]) and bool(body or _is_number(first[0]))
+    numeric = all(is_number(cells[0]) for cells in body[:_SAMPLE_ROWS]) and bool(body or is_number(first[0]))
     preamble = lines[: first_line - 1 - skip]
     if not titles and not _has_header(request, path, first_line, first, body):
         width = len(first) if first[-1] is not None else width
@@ -122,9 +129,36 @@ def _layout(request: FileRequest, path: str) -> _Layout:
     return _Layout(splitter, unclash(names, []), first_line + header_lines, marks, numeric, preamble)
 
 
+def _special(request: FileRequest, path: str, layout: _Layout, rows: list[tuple[int, Cells]]) -> _Layout | None:
+    """For a file whose first row labels a matrix, or counts the vertices and the edges."""
+    (line, first), body = rows[0], [cells for _, cells in rows[1:]]
+    width = len(body[-1]) if body else len(first)
+    layout = replace(layout, names=[f"column{n + 1}" for n in range(width)])
+    # R leaves out the corner.
+    labels = [None, *first] if len(first) == width - 1 and not any(map(is_number, first)) else first
+    if request.options.get("format") == "matrix":
+        has_labels = request.option("header", bool)
+        has_labels = not all(map(is_number, first)) if has_labels is None else has_labels
+        return replace(layout, skip=line, labels=labels, numeric=False) if has_labels else layout
+    if len(labels) == width and grids.is_labelled(request, labels, body):
+        return replace(layout, skip=line, labels=labels, numeric=False)
+    if (
+        len(first) != width
+        and len(first) < 4
+        and all((cell or "").isdecimal() for cell in first)
+        and "skip" not in request.options
+    ):
+        if all(len(cells) == width for cells in body) and (len(first) == 1 or int(str(first[-1])) >= len(body)):
+            raise DataError(
+                f"{path}, line {line}: this row does not have the {width} cells of the others; "
+                f"if it counts the vertices and edges, say skip = {line}"
+            )
+    return None
+
+
 def _is_title(cells: Cells, width: int) -> bool:
     filled = [cell for cell in cells if cell is not None]
-    if _looks_like_header(cells) and len(cells) == width or any(map(_is_number, filled[:1])):
+    if _looks_like_header(cells) and len(cells) == width or any(map(is_number, filled[:1])):
         return False
     return width > 1 and (len(cells) != width or (len(filled) == 1 and cells[0] is not None))
 
@@ -141,12 +175,12 @@ def _has_header(request: FileRequest, path: str, line: int, first: Cells, body: 
     recurs = any(cell in seen for cell in first)
     if _looks_like_header(first) and not (recurs and all(cell in seen for cell in first if cell)):
         return True
-    if any(map(_is_number, first)):
+    if any(map(is_number, first)):
         return False
     above_numbers = [
         n
         for n, (cell, column) in enumerate(zip(first, columns, strict=True))
-        if cell and column and fold(cell) not in _NO_WEIGHT and all(map(_is_number, column))
+        if cell and column and fold(cell) not in _NO_WEIGHT and all(map(is_number, column))
     ]
     if above_numbers:
         return True
@@ -195,39 +229,32 @@ def read(request: FileRequest) -> Source:
     decimal = request.option("decimal", str) or ("," if first.splitter.delimiter == ";" else ".")
     if decimal not in (".", ","):
         raise ProgrammingError(f"decimal is '.' or ',', not {show(decimal)}")
-    return Source(
+    table = pa.concat_tables(tables)
+    if first.labels or request.options.get("format") == "matrix":
+        return grids.source(replace(request, paths=[request.path]), table, first.labels, decimal)
+    source = Source(
         request.label,
-        request.duck.attach(pa.concat_tables(tables)),
+        request.duck.attach(table),
         [Column(name, types.TEXT) for name in first.names],
         textual=True,
         decimal=decimal,
         has_lines=True,
         has_files=len(layouts) > 1,
-        implied=_implied(request, first),
     )
-
-
-def _implied(request: FileRequest, layout: _Layout) -> dict[str, Any]:
-    """What the comments at the top of a SNAP or KONECT file say."""
-    konect = re.match(r"%\s*(a?sym|bip)\b", layout.preamble[0]) if layout.preamble else None
-    if konect is None:
-        return (
-            {"directed": False}
-            if any(re.match(r"#\s*undirected graph", line, re.IGNORECASE) for line in layout.preamble)
-            else {}
-        )
-    if konect[1] == "bip" and request.kind == "graph":
-        raise DataError(f"{request.label} is bipartite, so its two columns have keys of their own; use CREATE MATRIX")
-    weighted = {"weight": 3, "v": 3} if len(layout.names) > 2 else {}
-    return {"directed": konect[1] != "sym", **weighted}
+    hints.note_doubts(request, source, table)
+    return replace(source, implied=hints.implied(request, source, first.preamble))
 
 
 def _write(duck: Duck, subject: Subject, path: str, delimiter: str) -> int:
     rows = subject.flat()
     # Quoted, a key keeps its spaces and is not taken for a comment or a missing value.
-    texts = ", ".join(column.sql for column in rows.columns if column.type == types.TEXT)
-    options = f"FORMAT csv, HEADER, DELIMITER {text_literal(delimiter)}" + (f", FORCE_QUOTE ({texts})" if texts else "")
-    return subject.copy(rows, path, options)
+    texts = [column.sql for column in rows.columns if column.type == types.TEXT]
+    options = {"format": "csv", "header": "true", "delimiter": text_literal(delimiter)}
+    if texts and subject.options.get(ESCAPE_FORMULAS, "false").strip("'").lower() not in ("false", "0"):
+        # A spreadsheet takes what follows an apostrophe as text.
+        escaped = ", ".join(rf"regexp_replace({text}, '^([=+@\t\r-])', '''\1') AS {text}" for text in texts)
+        rows = replace(rows, rows=f"(SELECT * REPLACE ({escaped}) FROM {rows.rows})")
+    return subject.copy(rows, path, options | ({"force_quote": f"({', '.join(texts)})"} if texts else {}))
 
 
 def write_csv(duck: Duck, subject: Subject, path: str) -> int:

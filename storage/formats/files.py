@@ -1,12 +1,11 @@
-"""Opens files, gzipped or not and in any encoding, and replaces them safely."""
+"""Opens files, compressed or not and in any encoding, and replaces them safely."""
 
 import codecs
-import gzip
 import io
 import os
+import re
 import shutil
 import tempfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,13 +14,16 @@ from typing import IO, Any, TextIO
 from gbstore.errors import DataError, OperationalError, ProgrammingError, show
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.open_files import is_open_database
+from gbstore.storage.formats import archives
+from gbstore.storage.formats.archives import too_expansive
 
 MANIFEST = "gbstore.json"
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"))
 _MARKS_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-# Honest text shrinks by a factor of 5 to 50.
-_MOST_EXPANSION = 300
-_FREE_EXPANSION = 1 << 24
+
+
+class NotUtf8(DataError):
+    """The text may be in an encoding of one byte."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class FileRequest:
     paths: list[str]
     kind: str
     options: Mapping[str, Any]
+    # What to read in the file's place, once it has been converted.
+    content: bytes | None = None
 
     @property
     def path(self) -> str:
@@ -48,23 +52,33 @@ class FileRequest:
 
     @contextmanager
     def binary(self, path: str) -> Iterator[IO[bytes]]:
+        if self.content is not None:
+            yield io.BytesIO(self.content)
+            return
         if is_open_database(path):
             raise DataError(f"{path} is an open database")
         try:
-            with open(path, "rb") as file:
-                if file.peek(2)[:2] == b"\x1f\x8b":
-                    with gzip.open(file) as unzipped:
-                        yield unzipped  # type: ignore[misc]
-                else:
-                    yield file
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise DataError(f"{path} is a damaged gzip file: {error}") from None
+            with archives.opened(path) as (file, _):
+                yield file
         except OSError as error:
             raise DataError(f"cannot read {path}: {error.strerror or error}") from None
 
-    def start_of(self, path: str) -> bytes:
+    def start_of(self, path: str, size: int = 64) -> bytes:
         with self.binary(path) as file:
-            return file.read(64)
+            return file.read(size)
+
+    def inner_name(self, path: str) -> str:
+        """In lower case: the file's name without its compression, or that of the one inside it."""
+        with self.binary(path), archives.opened(path) as (_, name):
+            return name
+
+    def sample(self, path: str) -> str:
+        """The start of it as text, whatever it holds."""
+        start = self.start_of(path, 1 << 16)
+        return start.decode(_encoding(start[:64], self.option("encoding", str)), "replace").replace("\r\n", "\n")
+
+    def doubt(self, message: str) -> None:
+        self.duck.doubts.append(f"{self.label}: {message}")
 
     @contextmanager
     def text(self, path: str) -> Iterator[TextIO]:
@@ -78,11 +92,8 @@ class FileRequest:
                     f"{path} is not valid {encoding}: {error}; name its encoding with encoding = '…'"
                 ) from None
 
-    def expansion_limit(self, path: str) -> int:
-        return max(_FREE_EXPANSION, _MOST_EXPANSION * os.path.getsize(path))
-
     def whole_text(self, path: str) -> str:
-        limit = self.expansion_limit(path)
+        limit = archives.expansion_limit(path)
         with self.text(path) as file:
             text = "".join(iter(lambda: file.read(1 << 24) if file.buffer.tell() <= limit else too_expansive(path), ""))
         require_text(text, path, 1)
@@ -91,7 +102,7 @@ class FileRequest:
     def unzipped(self, path: str) -> str:
         """A path for readers that must seek."""
         with self.binary(path) as file:
-            if not isinstance(file, gzip.GzipFile):
+            if file.seekable():
                 return path
             with tempfile.NamedTemporaryFile(prefix="gbstore-", delete=False) as copy:
                 self.duck.afterwards(lambda: os.unlink(copy.name))
@@ -104,10 +115,6 @@ def decode_script(data: bytes, label: str) -> str:
         return data.decode(_encoding(data[:64], None))
     except UnicodeDecodeError as error:
         raise DataError(f"{label}, line {data.count(10, 0, error.start) + 1}: not UTF-8 text") from None
-
-
-def too_expansive(path: str) -> str:
-    raise DataError(f"{path} expands to over {_MOST_EXPANSION} times its size; if that is meant, unzip it first")
 
 
 def _encoding(start: bytes, given: str | None) -> str:
@@ -131,7 +138,9 @@ def require_text(text: str, path: str, first_line: int) -> bytes:
         encoded = text.encode()
     except UnicodeEncodeError as error:
         line, byte = first_line + text.count("\n", 0, error.start), ord(text[error.start]) & 0xFF
-        raise DataError(
+        # Beside characters that are UTF-8, a stray byte is damage, and no sign of another encoding.
+        kind = DataError if re.search("[\x80-\ud7ff\ue000-\U0010ffff]", text) else NotUtf8
+        raise kind(
             f"{path}, line {line}: the byte 0x{byte:02X} is not UTF-8; name the file's encoding, "
             "as in encoding = 'windows-1252'"
         ) from None
@@ -153,10 +162,8 @@ def replacing(path: str, is_folder: bool, database: str | None) -> Iterator[str]
         with tempfile.TemporaryDirectory(prefix=".gbstore-", dir=os.path.dirname(target)) as workshop:
             draft = os.path.join(workshop, "draft")
             yield draft
-            if target.lower().endswith(".gz") and not is_folder:
-                with open(draft, "rb") as plain, gzip.open(draft + ".gz", "wb", compresslevel=6) as zipped:
-                    shutil.copyfileobj(plain, zipped)
-                draft += ".gz"
+            if (extension := os.path.splitext(target.lower())[1]) in archives.CODECS and not is_folder:
+                draft = _compressed(draft, extension)
             if is_folder and os.path.exists(target):
                 for name in sorted(os.listdir(draft), key=MANIFEST.__eq__):
                     os.replace(os.path.join(draft, name), os.path.join(target, name))
@@ -164,6 +171,15 @@ def replacing(path: str, is_folder: bool, database: str | None) -> Iterator[str]
                 os.replace(draft, target)
     except OSError as error:
         raise OperationalError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _compressed(path: str, extension: str) -> str:
+    with open(path, "rb") as plain:
+        if archives.codec_of(plain.peek(10)):
+            return path
+        with archives.CODECS[extension][3](path + extension) as packed:
+            shutil.copyfileobj(plain, packed)
+    return path + extension
 
 
 def _require_replaceable(path: str, target: str, is_folder: bool) -> None:

@@ -9,12 +9,11 @@ from gbstore.errors import DataError
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, GRAPH, HYPERGRAPH, VERTICES
 from gbstore.storage.catalog.views import exported_adjacency, view_sql
 from gbstore.storage.database.duck import Duck
-from gbstore.storage.database.sql import text_literal
 from gbstore.storage.formats import columnar
 from gbstore.storage.formats.files import MANIFEST, FileRequest
 from gbstore.storage.formats.records import parse_json
 from gbstore.storage.formats.stored import Subject, settings_of, tables_source
-from gbstore.storage.ingest.sources import Source
+from gbstore.storage.ingest.sources import Source, query_source
 
 _VERSION = 1
 _TABLES = (VERTICES, EDGES, E_OUT, E_IN)
@@ -45,9 +44,11 @@ def write(duck: Duck, subject: Subject, path: str) -> int:
     os.mkdir(path)
     queries = {role: f"FROM {view_sql(duck, stored, role)}" for role in _TABLES}
     queries[ADJACENCY] = exported_adjacency(duck, stored)
-    targets = {role: text_literal(os.path.join(path, f"{role}.parquet")) for role in queries}
     counts = {
-        role: duck.value(f"COPY ({query}) TO {targets[role]} (FORMAT parquet)") for role, query in queries.items()
+        role: subject.copy(
+            query_source(duck, role, f"({query})"), os.path.join(path, f"{role}.parquet"), {"format": "parquet"}
+        )
+        for role, query in queries.items()
     }
     with open(os.path.join(path, MANIFEST), "w", encoding="utf-8") as file:
         json.dump({"version": _VERSION, "kind": stored.kind, "settings": settings_of(duck, stored)}, file)

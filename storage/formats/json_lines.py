@@ -1,4 +1,4 @@
-"""JSON Lines, and a .json file that holds such lines, an array of objects, or HIF."""
+"""JSON Lines, and a .json file that holds such lines, an array of objects, node-link JSON or HIF."""
 
 from dataclasses import replace
 from types import NoneType
@@ -6,16 +6,23 @@ from typing import Any
 
 import pyarrow as pa
 
-from gbstore.errors import DataError
+from gbstore.errors import DataError, NotSupportedError
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import Column, unclash
-from gbstore.storage.formats import hif
+from gbstore.storage.formats import hif, node_link
 from gbstore.storage.formats.files import FileRequest
 from gbstore.storage.formats.records import key_columns, parse_json, property_column
 from gbstore.storage.formats.stored import Subject
 from gbstore.storage.ingest.columns import ends_of
 from gbstore.storage.ingest.sources import FILE, LINE, Source, query_source
+
+_NOT_READ = {
+    "elements": "Cytoscape's JSON",
+    "adjacency": "adjacency JSON",
+    "graph": "JSON Graph Format",
+    "graphs": "JSON Graph Format",
+}
 
 
 def read(request: FileRequest) -> Source:
@@ -29,13 +36,20 @@ def read(request: FileRequest) -> Source:
 def read_any(request: FileRequest) -> Source:
     text = request.whole_text(request.paths[0]).strip()
     first = text.partition("\n")[0].strip()
-    if (
-        first.startswith("{")
-        and first.endswith("}")
-        and (first != text or (request.kind != HYPERGRAPH and '"incidences"' not in first))
-    ):
+    if first.startswith("{") and first.endswith("}") and first != text:
         return read(request)
-    document = parse_json(request.whole_text(request.path), request.label)
+    document = parse_json(request.whole_text(request.paths[0]), request.paths[0])
+    if node_link.is_node_link(document) and request.kind != HYPERGRAPH:
+        return node_link.from_document(replace(request, paths=[request.path]), document)
+    if isinstance(document, dict) and request.kind != HYPERGRAPH and "incidences" not in document:
+        for field, format in _NOT_READ.items():
+            if isinstance(document.get(field), dict | list):
+                raise NotSupportedError(
+                    f"{request.label} is {format}, which gbstore does not read; save it as node-link JSON"
+                )
+        if first == text and not all(isinstance(value, dict | list) for value in document.values()):
+            return read(request)
+    request = replace(request, paths=[request.path])
     if not isinstance(document, list):
         return hif.from_document(request, document)
     return replace(
@@ -87,7 +101,7 @@ def _source(request: FileRequest, records: list[tuple[str, int, Any]]) -> Source
 
 
 def write(duck: Duck, subject: Subject, path: str) -> int:
-    return subject.copy(subject.flat(), path, "FORMAT json")
+    return subject.copy(subject.flat(), path, {"format": "json"})
 
 
 def write_any(duck: Duck, subject: Subject, path: str) -> int:

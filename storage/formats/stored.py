@@ -1,6 +1,7 @@
 """Stored objects as sources, to copy into another object or out to a file."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gbstore.errors import NotSupportedError
@@ -10,6 +11,7 @@ from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import quote, text_literal, unclash
 from gbstore.storage.ingest.sources import Source, query_source
 
+ESCAPE_FORMULAS = "escape_formulas"
 _EDGE_COLUMNS = {name: name for name in ("edge", "src", "dst", "weight")}
 
 
@@ -50,6 +52,8 @@ class Subject:
 
     duck: Duck
     value: StoredObject | Source
+    # The user's, each as SQL by its name.
+    options: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
@@ -68,5 +72,7 @@ class Subject:
     def query(self, rows: Source) -> str:
         return f"SELECT {', '.join(column.sql for column in rows.columns)} FROM {rows.rows}"
 
-    def copy(self, rows: Source, path: str, options: str) -> int:
+    def copy(self, rows: Source, path: str, defaults: Mapping[str, str]) -> int:
+        given = {"delimiter" if name in ("sep", "delim") else name: sql for name, sql in self.options.items()}
+        options = ", ".join(f"{name} {sql}" for name, sql in {**defaults, **given}.items() if name != ESCAPE_FORMULAS)
         return int(self.duck.value(f"COPY ({self.query(rows)}) TO {text_literal(path)} ({options})"))

@@ -23,7 +23,7 @@ from gbstore.storage.index.cache import IndexCache
 from gbstore.storage.ingest import create_graph, create_hypergraph, create_matrix
 from gbstore.storage.ingest.sources import Source
 
-FILE_OPTIONS = ("format", "header", "delimiter", "encoding", "decimal", "comment", "skip")
+FILE_OPTIONS = ("format", "header", "delimiter", "encoding", "decimal", "comment", "skip", "sheet")
 _KINDS = {
     MATRIX: (create_matrix.create_matrix, create_matrix.OPTIONS),
     VECTOR: (create_matrix.create_matrix, ("i", "v", "dup", "shape")),

@@ -108,7 +108,7 @@ def create_graph(
     chosen = source.choose_ends(duck, options, (*ends, "weight"), "edge")
     if len(source.columns) == 3:
         unnamed_weight(duck, source, options, "weight", chosen)
-    src, dst = (source.key(duck, chosen[role]).named(role) for role in ends)
+    src, dst = (source.key(duck, chosen[role], chosen[other]).named(role) for role, other in (ends, ends[::-1]))
     # A text file with no edges says nothing about the type of its keys.
     vacuous = listing and not duck.run(f"SELECT 1 FROM {source.rows} LIMIT 1")
     key_type = one_key_type(

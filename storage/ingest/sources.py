@@ -163,17 +163,31 @@ class Source:
                 return type
         return None
 
-    def key(self, duck: Duck, column: Column) -> SourceField:
+    def key(self, duck: Duck, column: Column, beside: Column | None = None) -> SourceField:
+        """`beside` has more keys of the same kind."""
         if found := self.place(duck, f"{column.sql} IS NULL"):
             raise DataError(f"{found[0]}: the key in column {column.sql} is {'missing' if self.textual else 'NULL'}")
         type = types.key_type(column.type)
         if self.textual:
             type = self._spelling(duck, column.sql, {types.INTEGER: _SPELLINGS[types.INTEGER]}) or type
+        if self.textual and type == types.TEXT and self._has_whole_reals(duck, [column, beside or column]):
+            whole = f"coalesce(TRY_CAST({column.sql} AS BIGINT), CAST(CAST({column.sql} AS DOUBLE) AS BIGINT))"
+            return SourceField(column.name, types.INTEGER, whole)
         if keys.holds_mixed_types(type):
             back = keys.inward(keys.outward(column.sql, type), type)
             if found := self.place(duck, f"{back} IS DISTINCT FROM {column.sql}", column.sql):
                 raise DataError(f"{found[0]}: a {type} cannot hold {show(found[1])} as a key; cast {column.sql}")
         return SourceField(column.name, type, as_key(column.sql, type))
+
+    def _has_whole_reals(self, duck: Duck, columns: Sequence[Column]) -> bool:
+        """Whether 2.0 stands beside 1, as pandas leaves them, or R and NumPy have written 1e+05."""
+        cells = " UNION ALL ".join(f"SELECT {column.sql} AS cell FROM {self.rows}" for column in dict.fromkeys(columns))
+        integer, real = _SPELLINGS[types.INTEGER].format("cell"), "TRY_CAST(cell AS DOUBLE)"
+        spelt = r"regexp_full_match(cell, '-?(0|[1-9]\d*)(\.0+|(\.\d+)?[eE][+-]\d+|(\.\d+)?e\d)')"
+        whole = f"{spelt} AND {real} = floor({real}) AND abs({real}) < 2 ** 53"
+        if duck.run(f"SELECT 1 FROM ({cells}) WHERE ({integer} OR {whole}) IS NOT true LIMIT 1"):
+            return False
+        return bool(duck.run(f"SELECT 1 FROM ({cells}) WHERE {integer} OR contains(lower(cell), 'e') LIMIT 1"))
 
     def _number(self, column: Column) -> str:
         if self.decimal == ".":

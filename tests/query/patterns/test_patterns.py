@@ -196,7 +196,8 @@ def test_the_strategy_is_in_the_plan(db, query, words):
 @pytest.mark.parametrize("arrow", ["->*", "-{1,3}"])
 def test_the_index_takes_the_same_ties_as_the_joins(db, selector, arrow):
     db.sql("CREATE GRAPH g FROM (SELECT i % 20 src, i * i // 7 % 20 dst, 1 + i % 2 weight FROM range(60) t(i))")
-    query = f"FROM GRAPH_TABLE (g MATCH p = ANY {selector}{arrow}(b {{vertex: ?}}) COLUMNS (vertices(p), edges(p), e.weight))"
+    columns = "COLUMNS (vertices(p), edges(p), e.weight)"
+    query = f"FROM GRAPH_TABLE (g MATCH p = ANY {selector}{arrow}(b {{vertex: ?}}) {columns})"
     found = [rows(db, query, [n % 5, n]) for n in range(22)]
     db.sql("SET graph_optimizer = false")
     assert found == [rows(db, query, [n % 5, n]) for n in range(22)]
