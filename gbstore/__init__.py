@@ -5,6 +5,20 @@ What this module exports is public. Its submodules are not.
 
 from gbstore.connection import Connection, connect
 from gbstore.cursor import Cursor
+from gbstore.dbapi import (
+    BINARY,
+    DATETIME,
+    NUMBER,
+    ROWID,
+    STRING,
+    Binary,
+    Date,
+    DateFromTicks,
+    Time,
+    TimeFromTicks,
+    Timestamp,
+    TimestampFromTicks,
+)
 from gbstore.errors import (
     DatabaseError,
     DataError,
@@ -28,6 +42,18 @@ paramstyle = "qmark"
 threadsafety = 2
 
 __all__ = [
+    "BINARY",
+    "DATETIME",
+    "NUMBER",
+    "ROWID",
+    "STRING",
+    "Binary",
+    "Date",
+    "DateFromTicks",
+    "Time",
+    "TimeFromTicks",
+    "Timestamp",
+    "TimestampFromTicks",
     "Connection",
     "Cursor",
     "DataError",

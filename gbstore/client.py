@@ -1,6 +1,5 @@
 """What the public classes share: one session, used by one thread at a time."""
 
-import inspect
 import threading
 import warnings
 from collections.abc import Callable, Iterable
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 import duckdb
 
 from gbstore.errors import InterfaceError, OperationalError, ProgrammingError, Warning
+from gbstore.interop import variables
 from gbstore.interruption import interruptibly
 from gbstore.ownership import Owner
 from gbstore.query.bind import operands
@@ -21,7 +21,7 @@ from gbstore.query.execute.answer import Answer
 from gbstore.query.execute.reads import Read
 from gbstore.query.execute.restarts import run_statement
 from gbstore.query.plan.nodes import Table
-from gbstore.query.statements.script import Interpreter
+from gbstore.query.statements.script import Interpreter, Unparsed
 from gbstore.storage.catalog.objects import StoredObject
 from gbstore.storage.session import Session
 
@@ -66,7 +66,7 @@ class Client:
         if isinstance(error, MemoryError):
             raise OperationalError("out of memory") from None
         for doubt in dict.fromkeys(doubts) if error is None else ():
-            warnings.warn(doubt, Warning, stacklevel=_caller_level())
+            warnings.warn(doubt, Warning, stacklevel=variables.caller()[1])
 
     def await_own_turn(self, handle: object, is_commit: bool = False) -> None:
         """Before a write. A commit undoes nothing, so it goes ahead when it has waited."""
@@ -87,7 +87,9 @@ class Client:
             self._owner.has_ended, self._owner = True, None
             self._transaction_ended.notify_all()
 
-    def script(self, text: str, parameters: Any, each: Callable[[Answer], object], handle: object) -> None:
+    def script(
+        self, text: str, parameters: Any, each: Callable[[Answer], object], handle: object, streams: str | None = None
+    ) -> None:
         interpreter = self.interpreter
         with self:
             script, statements = interpreter.cut_up(_require_text(text))
@@ -96,11 +98,27 @@ class Client:
                 if self._owner and not (tree := interpreter.parse(statement)).only_reads and tree.verb != "set":
                     self.await_own_turn(handle, tree.verb == "commit")
                 try:
-                    answer = interpreter.run_briefly(statement, values)
-                    answer = answer or interruptibly(partial(interpreter.run, statement, values), self.interrupt)
+                    self.session.duck.streams = streams if streams and interpreter.parse(statement).only_reads else None
+                    answer = self._run(statement, values)
                 finally:
+                    self.session.duck.streams = None
                     self.note_transaction(handle)
                 each(answer)
+
+    def _run(self, statement: Unparsed, values: dict[str, Any]) -> Answer:
+        interpreter = self.interpreter
+
+        def run() -> Answer:
+            brief = interpreter.run_briefly(statement, values)
+            return brief or interruptibly(partial(interpreter.run, statement, values), self.interrupt)
+
+        frames = variables.frames_named(statement.table_names)
+        if not frames or not self.session.transactions.is_healthy():
+            return run()
+        # Whatever the database knows by the same name wins.
+        unknown = self.statement(lambda binder: {n: frame for n, frame in frames.items() if not binder.names.knows(n)})
+        with variables.lent(self.session.registry, unknown):
+            return run()
 
     def batch(self, text: str, many: Iterable[Any]) -> int:
         """In the caller's transaction."""
@@ -173,11 +191,3 @@ def _require_text(text: str) -> str:
 
 def _as_table(bound: Bound) -> Table:
     return operands.as_table(operands.operand(bound, None, "") if isinstance(bound, StoredObject) else bound)
-
-
-def _caller_level() -> int:
-    """A warning points at the user's line."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("gbstore."):
-        frame, level = frame.f_back, level + 1
-    return level

@@ -1,19 +1,21 @@
 """A connection to one database."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, Self
+
+import pyarrow as pa
 
 from gbstore.client import Client
 from gbstore.cursor import Cursor, Parameters
 from gbstore.errors import ProgrammingError
 from gbstore.graph import Graph
 from gbstore.interop.frames import dataset_of
-from gbstore.matrix import Matrix, Vector
-from gbstore.query.bind.lazy import Lazy
-from gbstore.query.execute.answer import NOTHING
+from gbstore.matrix import Matrix, Vector, lazy_data
+from gbstore.query.bind.lazy import TABLE, Lazy
+from gbstore.query.execute.answer import NOTHING, count_answer
 from gbstore.query.syntax.statements import SETTINGS
 from gbstore.result import Result
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
@@ -64,6 +66,27 @@ class Connection:
         """Runs every statement of the text now, and returns the last one's rows."""
         return self._run(text, params, self)
 
+    execute = sql
+
+    def executemany(self, text: str, many: Iterable[Parameters]) -> Result:
+        """Runs the text for each set of parameters, all in one transaction, and gives the number of rows changed."""
+        with self._transaction(self, may_join=True):
+            return Result(count_answer(self._client.batch(text, many)))
+
+    def stream(self, text: str, params: Parameters = None) -> pa.RecordBatchReader:
+        """The last statement's rows, a batch at a time. They wait in a temporary file, so the connection is free."""
+        last = [NOTHING]
+        self._client.script(text, params, partial(last.__setitem__, 0), self, "arrow")
+        return pa.RecordBatchReader.from_batches(last[0].arrow.schema, last[0].batches())
+
+    def create_function(self, name: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Self:
+        """Makes a Python function one of SQL's. It takes the arguments of DuckDB's own `create_function`."""
+        with self._client:
+            duck = self._client.session.duck
+            duck.guard(lambda: duck.connection.create_function(name, function, *arguments, **options))
+            duck.names_changed()
+        return self
+
     def _run(self, text: str, params: Parameters, handle: object) -> Result:
         last = [NOTHING]
         self._client.script(text, params, partial(last.__setitem__, 0), handle)
@@ -76,28 +99,49 @@ class Connection:
             self._client.session.registry.register(name, dataset)
 
     def unregister(self, name: str) -> None:
+        """Forgets data that `register` made a table."""
         with self._client:
             self._client.session.registry.unregister(name)
 
-    def _stored(self, name: str, *kinds: str) -> Lazy:
+    def _stored(self, name: Any, *kinds: str) -> Lazy:
+        def read(rows: Lazy) -> Lazy:
+            return rows if GRAPH in kinds else Lazy(kinds[0], (rows,))
+
+        if isinstance(name, Matrix | Vector):
+            return read(name._lazy_on(self._client))
+        if not isinstance(name, str):
+            data = lazy_data(name)
+            is_graph = data.data and data.data.vertices is not None and kinds == (MATRIX,)
+            return Lazy("adjacency", (data,)) if is_graph else read(data)
         graph, _, part = name.rpartition(".")
         found, owner = self._client.statement(lambda binder: (binder.names.find(name), binder.names.find(graph)))
         if MATRIX in kinds and not found and owner and owner.is_graph:
             return Graph(self._client, Lazy(stored=owner.name)).matrix(part)._lazy
+        if not found and self._client.statement(lambda binder: binder.names.is_table([name])):
+            return read(Lazy(stored=name, part=TABLE))
         return Lazy(stored=self._client.statement(lambda binder: binder.names.require(name, *kinds)).name)
 
-    def graph(self, name: str | Matrix) -> Graph:
-        """A stored graph or hypergraph, a property graph, or a square matrix taken as a graph."""
+    def graph(self, name: Any) -> Graph:
+        """A stored graph or hypergraph, a property graph, or a square matrix taken as a graph.
+
+        It may also be a table, a view, a registered name, or a frame, result, NetworkX graph or SciPy matrix itself.
+        """
         if isinstance(name, Matrix):
             return Graph(self._client, name._lazy_on(self._client))
-        if declared := self._client.statement(lambda binder: binder.names.property_graphs.get(fold(name))):
+        if isinstance(name, Graph):
+            return name
+        if isinstance(name, str) and (
+            declared := self._client.statement(lambda binder: binder.names.property_graphs.get(fold(name)))
+        ):
             return Graph(self._client, Lazy(stored=declared.name))
         return Graph(self._client, self._stored(name, GRAPH, HYPERGRAPH, MATRIX))
 
-    def matrix(self, name: str) -> Matrix:
+    def matrix(self, name: Any) -> Matrix:
+        """A stored matrix; or a table, a view, a registered name or the data itself, read as one."""
         return Matrix(self._client, self._stored(name, MATRIX))
 
-    def vector(self, name: str) -> Vector:
+    def vector(self, name: Any) -> Vector:
+        """A stored vector; or a table, a view, a registered name or the data itself, read as one."""
         return Vector(self._client, self._stored(name, VECTOR))
 
     @contextmanager

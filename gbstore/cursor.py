@@ -23,6 +23,7 @@ class Cursor:
 
     @property
     def description(self) -> list[tuple[str, str, None, None, None, None, None]] | None:
+        """The name and type of each column of the last query."""
         if self._result is None:
             return None
         return [
@@ -35,6 +36,7 @@ class Cursor:
             raise InterfaceError("the cursor is closed")
 
     def execute(self, operation: str, parameters: Parameters = None) -> Self:
+        """Runs the statements, and keeps the last one's rows to fetch."""
         self._require_open()
         self._result, self.rowcount = None, -1
         result = self.connection._run(operation, parameters, self)
@@ -60,12 +62,15 @@ class Cursor:
         return self._result
 
     def fetchone(self) -> Row | None:
+        """The next row, or None after the last."""
         return self._rows().fetchone()
 
     def fetchmany(self, size: int | None = None) -> list[Row]:
+        """The next `size` rows; by default, `arraysize` of them."""
         return self._rows().fetchmany(self.arraysize if size is None else size)
 
     def fetchall(self) -> list[Row]:
+        """The rows that are left."""
         return self._rows().fetchmany(self.rowcount)
 
     def setinputsizes(self, sizes: Any) -> None:
@@ -75,6 +80,7 @@ class Cursor:
         """Does nothing, as PEP 249 allows."""
 
     def close(self) -> None:
+        """Lets go of the rows. The connection stays open."""
         self._closed, self._result = True, None
 
     def __iter__(self) -> Iterator[Row]:

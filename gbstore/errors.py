@@ -49,10 +49,38 @@ class InternalError(DatabaseError):
     """A fault in gbstore or DuckDB."""
 
 
+# What other libraries call our calls, operators, options and columns.
+_SYNONYMS = {
+    "wcc": "connected_components weakly_connected_components components weakly_connected_component",
+    "scc": "strongly_connected_components",
+    "sssp": "dijkstra bellman_ford single_source_dijkstra shortest_path_length",
+    "bfs": "breadth_first_search bfs_tree descendants ego_graph",
+    "lcc": "clustering local_clustering_coefficient",
+    "cdlp": "label_propagation label_propagation_communities",
+    "louvain": "louvain_communities community_multilevel communities",
+    "msf": "mst minimum_spanning_tree spanning_tree kruskal",
+    "k_core": "core_number coreness",
+    "betweenness": "betweenness_centrality",
+    "closure": "transitive_closure",
+    "neighbors": "successors predecessors",
+    "mxm": "matmul dot",
+    "plus": "sum add",
+    "times": "mul multiply prod product",
+    "minus": "sub subtract",
+    "plus_times": "sum_product arithmetic",
+    "min_plus": "tropical",
+    "damping": "alpha",
+    "iterations": "max_iter",
+    "personalize": "personalization",
+    "max_hops": "cutoff depth_limit radius",
+}
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The tail of a message that offers the known name closest to `name`, if one is close."""
     by_lower = {candidate.lower(): candidate for candidate in known}
-    close = get_close_matches(name.lower(), by_lower, n=1)
+    ours = [word for word, others in _SYNONYMS.items() if name.lower() in others.split() and word in by_lower]
+    close = ours or get_close_matches(name.lower(), by_lower, n=1)
     return f"; did you mean {by_lower[close[0]]}?" if close else ""
 
 

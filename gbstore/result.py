@@ -1,6 +1,6 @@
 """The rows of a statement."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gbstore import display
 from gbstore.algebra import types
-from gbstore.errors import optional
+from gbstore.errors import NotSupportedError, optional
 from gbstore.interop.pandas_frames import to_frame
 from gbstore.kernels.arrays import to_numpy
 from gbstore.query.execute.answer import Answer
@@ -20,12 +20,14 @@ _BATCH = 2048
 class Result:
     """Made by `Connection.sql`. Its rows are in memory, and stay as they are whatever the database does next."""
 
-    def __init__(self, answer: Answer) -> None:
+    def __init__(self, answer: Answer, entries: Callable[[], Any] | None = None) -> None:
+        self._entries = entries
         self._answer = answer
         self._fetched = 0
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return list(self._answer.arrow.column_names)
 
     @property
@@ -48,6 +50,7 @@ class Result:
         return next(iter(self.fetchmany(1)), None)
 
     def fetchmany(self, size: int = 1) -> list[Row]:
+        """The next `size` rows, or as many as are left."""
         rows = self._answer.python_rows(self._fetched, max(size, 0))
         self._fetched += len(rows)
         return rows
@@ -57,6 +60,7 @@ class Result:
         return self._answer.python_rows(self._fetched, len(self))
 
     def to_arrow(self) -> pa.Table:
+        """The rows as an Arrow table."""
         return self._answer.arrow
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
@@ -89,7 +93,22 @@ class Result:
         return to_frame(self._answer)
 
     def to_polars(self) -> Any:
+        """The rows as a Polars DataFrame."""
         return optional("polars").from_arrow(self._numeric())
+
+    df = fetchdf = to_pandas
+    pl = to_polars
+    arrow = to_arrow
+
+    def to_scipy(self) -> Any:
+        """An algorithm's matrix or vector as a sparse array over all vertices. It is computed anew."""
+        if self._entries is None:
+            raise NotSupportedError("these rows have no axes; read them with db.matrix(result).to_scipy()")
+        return self._entries().to_scipy()
+
+    def show(self, max_rows: int | None = display.PREVIEW_ROWS) -> None:
+        """Prints the rows as a table: the first and the last, if there are more than `max_rows`."""
+        print(display.text_table(self._answer, max_rows, display.PREVIEW_WIDTH))
 
     def __repr__(self) -> str:
         return display.text_table(self._answer, display.PREVIEW_ROWS, display.PREVIEW_WIDTH)

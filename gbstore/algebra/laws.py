@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gbstore.algebra import types
-from gbstore.algebra.expressions import Expression, Variable
-from gbstore.algebra.operators import Monoid
+from gbstore.algebra.expressions import Expression, Scope, Variable, constant
+from gbstore.algebra.operators import Monoid, expression
 from gbstore.algebra.render import to_sql
 from gbstore.algebra.semirings import Semiring
 from gbstore.errors import ProgrammingError
@@ -25,12 +25,13 @@ _SAMPLES = {
 _passed: set[tuple[str, Expression, Expression]] = set()
 
 
-def check_monoid(add: Monoid, run: RunSql) -> None:
-    if add.name:
+def check_monoid(add: Monoid, run: RunSql, domain: str | None = None) -> None:
+    """`domain` is a condition on x that the samples must meet."""
+    if add.name or add.is_checked:
         return
     plus = _binary(add.combine)
     subject = f"add {add}"
-    _check(run, add.type, subject, "commutative", "a⊕b, b⊕a", lambda a, b, c: (plus(a, b), plus(b, a)))
+    _check(run, add.type, subject, "commutative", "a⊕b, b⊕a", lambda a, b, c: (plus(a, b), plus(b, a)), domain)
     _check(
         run,
         add.type,
@@ -38,10 +39,11 @@ def check_monoid(add: Monoid, run: RunSql) -> None:
         "associative",
         "(a⊕b)⊕c, a⊕(b⊕c)",
         lambda a, b, c: (plus(plus(a, b), c), plus(a, plus(b, c))),
+        domain,
     )
 
 
-def check_distributive(semiring: Semiring, run: RunSql) -> None:
+def check_distributive(semiring: Semiring, run: RunSql, domain: str | None = None) -> None:
     subject = f"semiring {semiring.name}: multiply"
     if semiring.reads_keys:
         raise ProgrammingError(f"{subject} reads keys, so it cannot be declared distributive")
@@ -52,14 +54,14 @@ def check_distributive(semiring: Semiring, run: RunSql) -> None:
         ("distributive", "(a⊕b)⊗c, a⊗c⊕b⊗c"): lambda a, b, c: (times(plus(a, b), c), plus(times(a, c), times(b, c))),
     }
     for (name, sides), law in laws.items():
-        _check(run, semiring.add.type, subject, name, sides, law)
+        _check(run, semiring.add.type, subject, name, sides, law, domain)
 
 
 def _binary(combine: Expression) -> Callable[[Expression, Expression], Expression]:
     return lambda x, y: combine.substitute({"x": x, "y": y})
 
 
-def _check(run: RunSql, type: str, subject: str, name: str, sides: str, law: _Law) -> None:
+def _check(run: RunSql, type: str, subject: str, name: str, sides: str, law: _Law, domain: str | None) -> None:
     left, right = law(*(Variable(type, variable) for variable in "abc"))
     if (type, left, right) in _passed:
         return
@@ -67,14 +69,26 @@ def _check(run: RunSql, type: str, subject: str, name: str, sides: str, law: _La
         raise ProgrammingError(f"{subject} cannot be checked on values of type {type}; use min, max or any")
     used = sorted(left.variables | right.variables) or ["a"]
     columns = {variable: variable for variable in "abc"}
-    samples = ", ".join(f"unnest(CAST({_SAMPLES[type]} AS {type}[])) {v}_({v})" for v in used)
+    samples = ", ".join(f"({_samples(run, type, domain)}) {v}_({v})" for v in used)
     query = f"SELECT TRY({to_sql(left, columns)}), TRY({to_sql(right, columns)}), * FROM {samples}"
     for first, second, *values in run(query):
         if _disagree(first, second):
             given = ", ".join(f"{variable} = {value}" for variable, value in zip(used, values, strict=True))
             one, other = sides.split(", ")
             raise ProgrammingError(f"{subject} is not {name}: with {given}, {one} = {first} but {other} = {second}")
-    _passed.add((type, left, right))
+    if domain is None:
+        _passed.add((type, left, right))
+
+
+def _samples(run: RunSql, type: str, domain: str | None) -> str:
+    query = f"FROM unnest(CAST({_SAMPLES[type]} AS {type}[])) samples(x)"
+    if domain is None:
+        return query
+    test = constant(expression(domain)(Scope(x=type)))
+    query += f" WHERE TRY({to_sql(test, {'x': 'x'})})"
+    if test.type != types.BOOLEAN or len(run(query)) < 2:
+        raise ProgrammingError(f"the domain {domain!r} must be a condition on x that two of {_SAMPLES[type]} meet")
+    return query
 
 
 def _disagree(first: Any, second: Any) -> bool:

@@ -92,6 +92,8 @@ class Monoid:
     combine: Expression
     # None unless it is a built-in monoid, however it was spelt.
     name: str | None
+    # Whether its laws were tried when it was stored, perhaps on fewer values than its type has.
+    is_checked: bool = False
 
     @property
     def type(self) -> str:

@@ -60,6 +60,7 @@ class Definition:
     # The type of all its values, or None to follow the operands.
     type: str | None = None
     distributive: bool = False
+    is_stored: bool = False
 
     def bind(self, x: str, y: str, i: str | None, k: str | None, j: str | None) -> Semiring:
         try:
@@ -71,6 +72,7 @@ class Definition:
         scope = Scope(x=self.type or x, y=self.type or y, **keys)
         product = constant(operator(self.multiply)(scope))
         add = monoid(self.add, self.type or product.type)
+        add = replace(add, is_checked=True) if self.is_stored and not add.name else add
         lawful = _DISTRIBUTIVE.get(add.name or "", ())
         distributes = self.distributive or any(restates(product, name, scope) for name in lawful)
         if self.type:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import gbstore
 from gbstore.cli.output import FORMATS, Printer, report
 from gbstore.errors import Error
-from gbstore.storage.formats.files import decode_script
+from gbstore.storage.formats.files import decode_script, read_script
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -35,11 +35,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _script(options: argparse.Namespace) -> str | None:
     if options.file is not None and options.file != "-":
-        try:
-            with open(options.file, "rb") as file:
-                return decode_script(file.read(), options.file)
-        except OSError as error:
-            raise Error(f"cannot read {options.file}: {error.strerror}") from None
+        return read_script(options.file)
     if options.command is not None or (sys.stdin.isatty() and options.file is None):
         return options.command  # type: ignore[no-any-return]
     return decode_script(sys.stdin.buffer.read(), "the input")

@@ -13,6 +13,7 @@ from gbstore.errors import Error
 from gbstore.query.bind.binder import Binder
 from gbstore.query.bind.pattern_graphs import pattern_graph
 from gbstore.query.bind.signatures import CALLS, signature
+from gbstore.query.bind.subgraphs import SUBGRAPH
 from gbstore.storage.database.sql import fold, quote
 
 _KEYWORDS = (
@@ -52,6 +53,15 @@ class Names(Completer):
         with suppress(Error):
             return self._client.statement(read)
         return [], []
+
+    def _columns(self, text: str) -> list[str]:
+        """Those of the tables that the statement names."""
+        words = set(re.findall(r"\w+", text.lower()))
+        listing = "SELECT lower(schema_name), lower(table_name), column_name FROM duckdb_columns() WHERE NOT internal"
+        with suppress(Error):
+            found = self._client.statement(lambda binder: binder.duck.run(listing))
+            return [_spelt(column) for schema, table, column in found if {schema, table} <= words | {"main"}]
+        return []
 
     def _in_pattern(self, before: str, typed: str) -> list[str]:
         """The labels after IS or a colon, and the properties after a variable's dot."""
@@ -103,7 +113,14 @@ class Names(Completer):
             options = [
                 f"{o} := " for name in called for o in signature(name).kinds if o not in signature(name).required
             ]
-            candidates = [*(name for name in names if "." in typed or "." not in name), *options, *CALLS, *_KEYWORDS]
+            candidates = [
+                *(name for name in names if "." in typed or "." not in name),
+                *options,
+                *CALLS,
+                SUBGRAPH,
+                *_KEYWORDS,
+            ]
+            candidates += ["".join(typed.rpartition(".")[:2]) + column for column in self._columns(document.text)]
         for candidate in dict.fromkeys(candidates):
             if candidate.lower().startswith(typed.lower()):
                 yield Completion(candidate, -len(typed))

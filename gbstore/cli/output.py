@@ -17,7 +17,7 @@ from gbstore.query.execute.answer import Answer
 from gbstore.result import Result
 from gbstore.storage.database.sql import unclash
 
-FORMATS = ("table", "csv", "json")
+FORMATS = ("table", "vertical", "csv", "json")
 _TERMINAL_ROWS = 40
 _SECONDS_BEFORE_PROGRESS = 1.0
 
@@ -38,7 +38,7 @@ class Printer:
 
     def run(self, script: str) -> None:
         with self._progress():
-            self._db._client.script(script, None, self._print, self._db)
+            self._db._client.script(script, None, self._print, self._db, None if self.format == "table" else "values")
 
     def _print(self, answer: Answer) -> None:
         with self._screen:
@@ -48,7 +48,9 @@ class Printer:
                 if sys.stderr.isatty():
                     print(f"{answer.changed:,} row{'s' * (answer.changed != 1)}", file=sys.stderr)
             elif answer.has_rows:
-                {"table": _print_table, "csv": _print_csv, "json": _print_json}[self.format](answer)
+                {"table": _print_table, "vertical": _print_vertical, "csv": _print_csv, "json": _print_json}[
+                    self.format
+                ](answer)
                 sys.stdout.flush()
 
     @contextmanager
@@ -87,6 +89,20 @@ def _print_table(answer: Answer) -> None:
     print(display.text_table(answer, *limits))
 
 
+def _rows(answer: Answer) -> Iterator[tuple[Any, ...]]:
+    return (row for piece in answer.pieces() for row in Result(piece))
+
+
+def _print_vertical(answer: Answer) -> None:
+    names = list(map(display.printable, answer.arrow.column_names))
+    width = max(map(len, names))
+    for number, row in enumerate(_rows(answer)):
+        print(
+            "\n" * bool(number)
+            + "\n".join(f"{name:>{width}} = {display.cell(v)}" for name, v in zip(names, row, strict=True))
+        )
+
+
 def _print_csv(answer: Answer) -> None:
     escaped = sys.stdout.isatty()
 
@@ -97,7 +113,7 @@ def _print_csv(answer: Answer) -> None:
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(map(field, answer.arrow.column_names))
-    writer.writerows(map(field, row) for row in Result(answer))
+    writer.writerows(map(field, row) for row in _rows(answer))
 
 
 def _jsonable(value: Any) -> Any:
@@ -116,7 +132,7 @@ def _jsonable(value: Any) -> Any:
 def _print_json(answer: Answer) -> None:
     names, escaped, separator = unclash(answer.arrow.column_names, []), sys.stdout.isatty(), ""
     sys.stdout.write("[")
-    for row in Result(answer):
+    for row in _rows(answer):
         sys.stdout.write(separator + json.dumps(_jsonable(dict(zip(names, row, strict=True))), ensure_ascii=escaped))
         separator = ",\n "
     sys.stdout.write("]\n")

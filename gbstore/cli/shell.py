@@ -1,5 +1,6 @@
 """The interactive shell."""
 
+import inspect
 import os
 import sys
 import time
@@ -18,17 +19,21 @@ from gbstore.cli.completion import Names
 from gbstore.cli.output import FORMATS, Printer, report
 from gbstore.errors import Error, ProgrammingError, suggestion
 from gbstore.query.bind.signatures import CALLS, signature
+from gbstore.query.bind.subgraphs import SUBGRAPH, subgraph
 from gbstore.query.syntax.tokens import Script
 from gbstore.storage.database.sql import text_literal
+from gbstore.storage.formats.files import read_script
 
 _HELP = """\
 End a statement with a semicolon. Tab completes, Ctrl-C cancels, and Ctrl-D leaves.
 
 .graphs           list the graphs, hypergraphs, matrices and vectors
+.tables           list the tables and views
+.read FILE        run the statements in a file
 .schema [NAME]    show the columns of every table, or of one graph or table
 .timer [on|off]   time each statement
-.format FORMAT    print results as a table, csv or json
-.help [CALL]      show this, or the arguments of a call such as bfs
+.format FORMAT    print results as a table, vertical, csv or json
+.help [CALL]      show this, or the arguments and meaning of a call such as bfs
 .quit             leave
 
 CREATE GRAPH g FROM 'edges.csv';
@@ -36,9 +41,15 @@ FROM bfs(g, 1) WHERE level <= 2;
 FROM mxm(g.adjacency, g.adjacency, semiring := 'min_plus');"""
 
 
+_TABLES = """
+    SELECT *, if(schema_name = 'main', '', schema_name || '.') || table_name AS name
+    FROM duckdb_columns() WHERE NOT internal AND schema_name <> '_gbstore'"""
+_BARE = {"help": ".help", "exit": ".quit", "quit": ".quit"}
+
+
 def is_complete(text: str) -> bool:
     """A semicolon inside a quote or a comment ends nothing."""
-    if not text.strip() or text.lstrip().startswith("."):
+    if not text.strip() or text.lstrip().startswith(".") or text.strip().lower() in _BARE:
         return True
     try:
         tokens = Script(text).tokens
@@ -62,6 +73,8 @@ class Shell:
         self._commands: dict[str, Callable[[str], object]] = {
             ".help": self._help,
             ".graphs": lambda _: printer.run("SHOW GRAPHS; SHOW MATRICES"),
+            ".tables": lambda _: printer.run(f"SELECT name FROM ({_TABLES}) GROUP BY name ORDER BY name"),
+            ".read": lambda path: printer.run(read_script(path.strip("'\""))),
             ".schema": self._schema,
             ".timer": self._timer,
             ".format": self._format,
@@ -94,6 +107,7 @@ class Shell:
                 continue
             except EOFError:
                 return
+            text = _BARE.get(text.rstrip(";").lower(), text)
             if text.rstrip(";") in (".quit", ".exit"):
                 return
             self._execute(text)
@@ -116,11 +130,14 @@ class Shell:
             print("\nCancelled.", file=sys.stderr)
 
     def _help(self, name: str) -> None:
-        if name and name not in CALLS:
+        if name and name not in (*CALLS, SUBGRAPH):
             raise ProgrammingError(f"there is no call {name}{suggestion(name, CALLS)}")
-        if name:
+        if name == SUBGRAPH:
+            print(f"subgraph(g, edges := …, vertices := …)\n\n{inspect.getdoc(subgraph)}", file=sys.stderr)
+        elif name:
             call = signature(name)
-            print(f"{name}({', '.join(p if p in call.required else f'{p} := …' for p in call.kinds)})", file=sys.stderr)
+            arguments = ", ".join(p if p in call.required else f"{p} := …" for p in call.kinds)
+            print(f"{name}({arguments})\n\n{inspect.getdoc(CALLS[name])}", file=sys.stderr)
         else:
             print(_HELP, file=sys.stderr)
 
@@ -130,10 +147,8 @@ class Shell:
             * bool(name)
         )
         self._printer.run(f"""
-            SELECT if(schema_name = 'main', '', schema_name || '.') || table_name AS name,
-                string_agg(column_name || ' ' || data_type, ', ' ORDER BY column_index) AS columns
-            FROM duckdb_columns() WHERE NOT internal AND schema_name <> '_gbstore' {wanted}
-            GROUP BY ALL ORDER BY name""")
+            SELECT name, string_agg(column_name || ' ' || data_type, ', ' ORDER BY column_index) AS columns
+            FROM ({_TABLES}) WHERE true {wanted} GROUP BY ALL ORDER BY name""")
 
     def _timer(self, setting: str) -> None:
         if setting not in ("", "on", "off"):

@@ -36,6 +36,10 @@ class Argument(Protocol):
     @property
     def late_key(self) -> LateKey | None: ...
 
+    @property
+    def undirected_origin(self) -> str | None:
+        """The undirected graph whose edges it reads as a table, if it does."""
+
     def constant(self) -> Any: ...
 
     def relation(self, graph_first: bool = False, state: Plan | None = None) -> Bound: ...
@@ -126,6 +130,11 @@ class Binder:
             elif kind is GraphSource:
                 directed = values.pop("directed", None)
                 value = graph_of(self.duck, argument.relation(graph_first=True), argument.label, directed)
+                if directed is None and value.directed and (origin := argument.undirected_origin):
+                    self.duck.doubts.append(
+                        f"{name}: {origin} is undirected, but a table of its edges is directed; "
+                        f"write subgraph({origin}, edges := …), or say directed := false or true"
+                    )
             else:
                 value = self._convert(parameter, argument, kind, parameter in expected.required)
             if value is not None:
@@ -138,6 +147,13 @@ class Binder:
         label = argument.label
         if kind == "step":
             return lambda state: operands.operand(argument.relation(state=state), state.shape.kind, label)
+        if kind == "scalar":
+            found = argument.relation() if argument.is_relation else argument.constant()
+            if not (
+                found.shape.kind == "scalar" if isinstance(found, Plan) else type(found) in (bool, int, float, Decimal)
+            ):
+                raise ProgrammingError(f"{parameter} takes a number, or a call that gives one value, such as reduce")
+            return float(found) if isinstance(found, Decimal) else found
         if kind == "either":
             bound = argument.relation()
             return lambda kind: operands.operand(bound, kind, label)

@@ -10,6 +10,8 @@ from gbstore.storage.catalog.catalog import Catalog
 
 def with_hint(catalog: Catalog, error: Exception) -> Exception:
     """DuckDB suggests only the names that it knows."""
+    if column := re.search(r'column (?:named )?"(\w+)"', str(error)) if "Binder Error" in str(error) else None:
+        return _with_new_name(catalog, error, column[1])
     found = re.match(r'Catalog Error: Table (Function )?with name "?(.+?)"? does not exist!', str(error))
     if not found or not (found[1] or catalog.transactions.is_healthy()):
         return error
@@ -22,6 +24,15 @@ def with_hint(catalog: Catalog, error: Exception) -> Exception:
     if graph is None or not graph.is_graph:
         return error
     return ProgrammingError(f"{name} is a {graph.kind}; its tables are {name}.edges and {name}.vertices{place}")
+
+
+def _with_new_name(catalog: Catalog, error: Exception, column: str) -> Exception:
+    if not catalog.transactions.is_healthy():
+        return error
+    with catalog.transactions.atomic():
+        hints = [hint for stored in catalog.listed() if (hint := stored.new_name_of(column))]
+    first, newline, rest = str(error).partition("\n")
+    return ProgrammingError(f"{first.rstrip('!')}{hints[0]}{newline}{rest}") if hints else error
 
 
 def relocated(error: Exception, span: Span) -> Exception:

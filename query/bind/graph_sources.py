@@ -31,6 +31,7 @@ def graph_of(duck: Duck, bound: Bound, label: str, directed: bool | None) -> Gra
             )
         found = TableGraph(duck, bound.table, label)
         found.add_vertices(bound.sources)
+        found = found if bound.directed else found.undirected()
     else:
         found = TableGraph(duck, operands.as_table(bound), label)
         if isinstance(bound, Source):

@@ -94,6 +94,9 @@ class Names:
         except ProgrammingError:
             return False
 
+    def knows(self, name: str) -> bool:
+        return bool(self.find(name) or fold(name) in self.property_graphs or self.is_table([name]))
+
     def stored(self, name: Sequence[str]) -> Member | None:
         """What a qualified name means. After USE, a name that the other database lacks is still looked for here."""
         parts, here = [fold(part) for part in name], self.duck.environment

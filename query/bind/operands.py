@@ -9,6 +9,7 @@ from gbstore.query.plan.nodes import (
     Axis,
     Combine,
     External,
+    Mirror,
     Output,
     Plan,
     Query,
@@ -142,8 +143,11 @@ def _guess(table: Table) -> str:
 
 def _edge_matrix(edges: Edges, label: str, repeats: bool) -> Plan:
     """As a stored graph's adjacency: parallel edges add up."""
-    rows = Scan(edges.table, edges.columns[0], edges.columns[1], find(edges.columns, "weight"), label)
-    axes = (Axis.of(TableKeys(keys, keys.columns, keys.columns[0].type)) for keys in (edges.sources, edges.targets))
+    src, dst, weight = (find(edges.columns, name) for name in ("src", "dst", "weight"))
+    assert src and dst
+    rows: Plan = Scan(edges.table, src, dst, weight, label)
+    rows = rows if edges.directed else Mirror(rows)
+    axes = (Axis.of(TableKeys(keys, keys.columns[:1], keys.columns[0].type)) for keys in (edges.sources, edges.targets))
     return Reshape(rows if repeats else algebra.combine(rows, "plus"), *axes)
 
 

@@ -10,7 +10,7 @@ from gbstore.query.bind.names import Names
 from gbstore.query.patterns.graphs import ElementTable, PatternGraph
 from gbstore.query.plan import algebra
 from gbstore.query.plan.nodes import Derived, Query, Table
-from gbstore.query.plan.relations import Edges, Field, Having, Join, Keyed, pick, project
+from gbstore.query.plan.relations import Edges, Field, Having, Join, Keyed, StoredRows, pick, project
 from gbstore.storage.catalog.objects import E_IN, E_OUT, EDGES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.plain_tables import KEY_PREFIX
 from gbstore.storage.catalog.property_graphs import EdgeEnd, ElementSource, PropertyGraph
@@ -29,27 +29,34 @@ def pattern_graph(names: Names, name: Sequence[str]) -> PatternGraph | None:
     return property_graph(names, declared) if declared else None
 
 
+def _unlabelled(role: str, rows: Table, key: str, size: float) -> ElementTable:
+    properties = {fold(column.name): Field.of(column) for column in rows.columns}
+    steady = isinstance(rows, StoredRows)
+    return ElementTable(role, rows, size, (), properties, properties[key], properties[key], (key,), steady=steady)
+
+
+def graph_of_tables(label: str, tables: Edges) -> PatternGraph:
+    vertices = _unlabelled(VERTICES, tables.sources, fold(tables.sources.columns[0].name), _USUAL_ROWS)
+    edges = _unlabelled(EDGES, tables.table, "edge", _USUAL_ROWS)
+    edges.ends = (vertices, edges.properties["src"]), (vertices, edges.properties["dst"])
+    return PatternGraph(label, [vertices, edges], directed=tables.directed)
+
+
 def _stored_graph(names: Names, stored: StoredObject) -> PatternGraph:
-    duck = names.duck
-
-    def table(role: str, key: str, size: float) -> ElementTable:
-        rows = operands.stored_rows(duck, stored, role)
-        properties = {fold(field.name): field for field in rows.fields}
-        return ElementTable(role, rows, size, (), properties, properties[key], properties[key], (key,))
-
-    entries = (stored.index_size or 0) / (1 if stored.directed else 2)
-    vertices, edges = table(VERTICES, "vertex", entries / 16 + 1), table(EDGES, "edge", entries)
+    duck, entries = names.duck, (stored.index_size or 0) / (1 if stored.directed else 2)
+    vertices = _unlabelled(VERTICES, operands.stored_rows(duck, stored, VERTICES), "vertex", entries / 16 + 1)
+    edges = _unlabelled(EDGES, operands.stored_rows(duck, stored, EDGES), "edge", entries)
     if stored.kind == GRAPH:
         edges.ends = (vertices, edges.properties["src"]), (vertices, edges.properties["dst"])
         edges.counts = Derived(algebra.combine(graph_of(duck, stored, stored.name, None).links(), "plus"), stored)
-        return PatternGraph(stored.name, [vertices, edges], stored)
+        return PatternGraph(stored.name, [vertices, edges], stored, stored.directed)
     for role, end in ((E_OUT, "#src"), (E_IN if stored.directed else E_OUT, "#dst")):
         members = pick(operands.stored_rows(duck, stored, role), **{f"{end} of": "i", end: "j"})
         edges.rows = Join(edges.rows, members, (("edge", f"{end} of"),))
         edges.ends += ((vertices, Field.of(members.columns[1])),)
     # A pattern takes an undirected edge both ways, so each pair of members is listed once.
     edges.rows = edges.rows if stored.directed else Having(edges.rows, '"#src" < "#dst"')
-    return PatternGraph(stored.name, [vertices, edges], stored)
+    return PatternGraph(stored.name, [vertices, edges], stored, stored.directed)
 
 
 def property_graph(names: Names, graph: PropertyGraph) -> PatternGraph:
@@ -58,7 +65,7 @@ def property_graph(names: Names, graph: PropertyGraph) -> PatternGraph:
     for source in graph.tables:
         for end in source.ends:
             _attach(tables[source.alias], end, tables[end.vertices], sources[end.vertices])
-    return PatternGraph(graph.name, list(tables.values()))
+    return PatternGraph(graph.name, list(tables.values()), is_declared=True)
 
 
 def edge_table(names: Names, graph: PropertyGraph, alias: str | None) -> Table:
@@ -73,9 +80,9 @@ def edge_table(names: Names, graph: PropertyGraph, alias: str | None) -> Table:
     own = [field for name, field in edges.properties.items() if name not in ("edge", "src", "dst", "i", "j")]
     ends = [field._replace(name=name) for name, (_, field) in zip(("src", "dst"), edges.ends, strict=True)]
     rows = project(edges.rows, [*ends, edges.key._replace(name="edge"), *own])
-    keys = [project(vertices.rows, [vertices.identity._replace(name="#key")]) for vertices, _ in edges.ends]
+    keys = [project(vertices.rows, [vertices.identity._replace(name="vertex")]) for vertices, _ in edges.ends]
     for end, vertices in zip(ends, keys, strict=True):
-        rows = Join(rows, vertices, ((end.name, "#key"),), "semi")
+        rows = Join(rows, pick(vertices, **{"#key": "vertex"}), ((end.name, "#key"),), "semi")
     return Edges(rows, keys[0], keys[1], edges.ends[0][0] is edges.ends[1][0])
 
 

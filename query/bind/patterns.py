@@ -7,8 +7,10 @@ from gbstore.errors import ProgrammingError, suggestion
 from gbstore.query.bind.ctes import is_volatile
 from gbstore.query.bind.error_locations import relocated
 from gbstore.query.bind.names import Names
-from gbstore.query.bind.pattern_graphs import pattern_graph
+from gbstore.query.bind.operands import Bound
+from gbstore.query.bind.pattern_graphs import graph_of_tables, pattern_graph
 from gbstore.query.bind.selects import condition_of
+from gbstore.query.bind.subgraphs import attached_graph, tables_of
 from gbstore.query.patterns.expressions import Parts
 from gbstore.query.patterns.graphs import PatternGraph
 from gbstore.query.patterns.resolving import resolve
@@ -17,7 +19,7 @@ from gbstore.query.plan.nodes import Table
 from gbstore.query.plan.relations import Condition
 from gbstore.query.syntax.patterns import Pattern
 from gbstore.query.syntax.tokens import PARAMETER, Span
-from gbstore.query.syntax.tree import Name, Operand, Sql, Test
+from gbstore.query.syntax.tree import Call, Name, Operand, Sql, Test
 from gbstore.storage.database.sql import Column
 
 
@@ -27,6 +29,7 @@ class PatternBinder:
     # The user's SQL with other text for some of its tokens, and the columns of a query.
     text: Callable[[Sql, Mapping[int, str]], Parts]
     describe: Callable[[Parts, bool], tuple[Column, ...]]
+    operand: Callable[[Operand], Bound]
 
     def table(self, pattern: Pattern) -> Table:
         self.names.duck.require_own_settings()
@@ -36,6 +39,9 @@ class PatternBinder:
         names, span = self.names, operand.span
         if isinstance(operand, Name) and (graph := pattern_graph(names, operand.parts)):
             return graph
+        bound = self.operand(operand) if isinstance(operand, Call) else attached_graph(names, span.name()[0])
+        if bound:
+            return graph_of_tables(span.label, tables_of(names, bound, span.label))
         known = [*(g.name for g in names.property_graphs.values()), *(e.name for e in names.catalog.entries.values())]
         hint = suggestion(span.label, set(known) - {span.label}) or "; tables become one by CREATE PROPERTY GRAPH"
         raise span.error(f"there is no graph, hypergraph or property graph named {span.label}{hint}")

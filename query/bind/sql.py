@@ -15,6 +15,7 @@ from gbstore.query.bind.error_locations import relocated
 from gbstore.query.bind.operands import Bound
 from gbstore.query.bind.patterns import PatternBinder
 from gbstore.query.bind.selects import narrowed, understand
+from gbstore.query.bind.subgraphs import SUBGRAPH, subgraph
 from gbstore.query.plan.nodes import LateKey, Plan, Query, Table
 from gbstore.query.plan.relations import Understood
 from gbstore.query.syntax import tree
@@ -199,16 +200,31 @@ class SqlBinder:
         if call.fault:
             raise ProgrammingError(str(call.fault))
         if (call, ctes) not in self._calls and isinstance(call, GraphTable) and call.pattern:
-            patterns = PatternBinder(self.names, partial(self._respelt, ctes), self._columns)
+            patterns = PatternBinder(
+                self.names, partial(self._respelt, ctes), self._columns, partial(self.relation, ctes=ctes)
+            )
             self._calls[call, ctes] = patterns.table(call.pattern)
+        if (call, ctes) not in self._calls and call.name == SUBGRAPH:
+            self._calls[call, ctes] = self._subgraph(call, ctes)
         if (call, ctes) not in self._calls:
             positional = [_Argument(self, operand, ctes) for operand in call.positional]
             named = {name: _Argument(self, operand, ctes) for name, operand in call.named.items()}
             self._calls[call, ctes] = self.binder.call(call.name, positional, named, call.span.place())
         return self._calls[call, ctes]
 
+    def _subgraph(self, call: Call, ctes: Ctes) -> Table:
+        def filtered(condition: Operand, rows: Table) -> Table:
+            sql = self._respelt(ctes, getattr(condition, "sql", Sql(condition.span)), {})
+            return self.described(("FROM ", rows, " WHERE (", *sql, ")"), condition.span)
+
+        if len(call.positional) != 1 or not set(call.named) <= {"edges", "vertices"}:
+            raise call.span.error("subgraph takes a graph, and then edges := condition, vertices := condition, or both")
+        [graph] = call.positional
+        filters = {role: partial(filtered, condition) for role, condition in call.named.items()}
+        return subgraph(self.names, self.relation(graph, ctes, graph_first=True), graph.span.label, filters)
+
     def _respelt(self, ctes: Ctes, sql: Sql, changes: Mapping[int, str]) -> Parts:
-        """An expression of a pattern."""
+        """An expression of a pattern or a subgraph."""
         outer, self._changes = self._changes, {**self._changes, **changes}
         try:
             mentioned = set[Cte]()
@@ -283,6 +299,17 @@ class _Argument:
     @property
     def late_key(self) -> LateKey | None:
         return self.within.names.late_key(self.operand.name) if isinstance(self.operand, tree.Parameter) else None
+
+    @property
+    def undirected_origin(self) -> str | None:
+        span, names = self.operand.span, self.within.names
+        read = (
+            span.at(p).text
+            for p in range(len(span))
+            if span.key(p - 1) in ("from", "") and span.cut(p + 1).begins(".", "edges")
+        )
+        graphs = (graph for name in read if (graph := names.find(name)) and graph.is_graph and not graph.directed)
+        return None if any(token.key == "union" for token in span) else next((graph.name for graph in graphs), None)
 
     def constant(self) -> Any:
         return self.within.constant(self.operand, self.ctes)

@@ -11,6 +11,7 @@ from gbstore.query.bind.graph_sources import matrix_of
 from gbstore.query.bind.names import Names
 from gbstore.query.bind.operands import Bound
 from gbstore.query.bind.pattern_graphs import edge_table
+from gbstore.query.bind.subgraphs import attached_graph
 from gbstore.query.plan.nodes import Query
 from gbstore.query.plan.relations import StoredRows
 from gbstore.query.syntax.tree import Name, TableUse
@@ -42,6 +43,8 @@ def named(names: Names, name: Name, others: Sequence[str], graph_first: bool) ->
         and not names.is_table(name.parts)
     ):
         return edge_table(names, graph, name.parts[1] if name.parts[1:] else None)
+    if attached := attached_graph(names, name.parts):
+        return attached
     try:
         # A view may sample or draw random numbers, and so give other rows when it is read again.
         if fold(name.parts[-1]) in duck.environment.views or "." in name.parts[-1]:

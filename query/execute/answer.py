@@ -1,14 +1,18 @@
 """The rows that a statement returns."""
 
 import re
+import tempfile
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import IO, Any
 
 import duckdb
 import numpy as np
+import pyarrow as pa
 
 from gbstore.algebra import types
+from gbstore.errors import OperationalError
 from gbstore.kernels.arrays import table, text_to_arrow, to_numpy
 from gbstore.storage.database.duck import Duck
 
@@ -18,6 +22,9 @@ _PLAIN = (
     r"im DOUBLE\))(\[\])*"
 )
 _FAITHFUL = re.compile(rf'{_PLAIN}|HUGEINT|"NULL"|DATE|TIMESTAMP|TIMESTAMP WITH TIME ZONE')
+
+
+_BATCH_ROWS, _SPOOLED_IN_MEMORY = 1 << 17, 1 << 24
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,23 @@ class Answer:
     changed: int | None = None
     # False for a statement, such as SET, that only succeeds.
     has_rows: bool = True
+    # Where the rows are, as a stream of Arrow's, if `arrow` has only their columns.
+    spool: IO[bytes] | None = None
+
+    def batches(self) -> Iterator[Any]:
+        """Only once, if the rows are in a spool."""
+        if self.spool is None:
+            yield from self.arrow.to_batches(_BATCH_ROWS)
+            return
+        with self.spool:
+            yield from (batch.rename_columns(self.arrow.column_names) for batch in pa.ipc.open_stream(self.spool))
+
+    def pieces(self) -> Iterator["Answer"]:
+        return (
+            iter([self])
+            if self.spool is None
+            else (Answer(pa.Table.from_batches([b]), self.types) for b in self.batches())
+        )
 
     def python_rows(self, start: int, count: int) -> list[tuple[Any, ...]]:
         if self.rows is not None:
@@ -67,6 +91,23 @@ def text_answer(**columns: list[str]) -> Answer:
     return Answer(table(**{name: text_to_arrow(texts) for name, texts in columns.items()}), [types.TEXT] * len(columns))
 
 
+def spooled(duck: Duck, schema: Any, batches: Iterable[Any], found: list[str]) -> Answer:
+    """The rows wait in a temporary file, so that the connection is free while they are read."""
+    spool = tempfile.SpooledTemporaryFile(_SPOOLED_IN_MEMORY, prefix="gbstore-")  # noqa: SIM115
+    try:
+        with pa.ipc.new_stream(spool, schema) as writer:
+            for batch in batches:
+                duck.workers.check()
+                writer.write_table(pa.Table.from_batches([batch]), _BATCH_ROWS)
+    except BaseException as error:
+        spool.close()
+        if isinstance(error, OSError | pa.ArrowException):
+            raise OperationalError(f"the rows could not be streamed: {error}") from None
+        raise
+    spool.seek(0)
+    return Answer(schema.empty_table(), found, spool=spool)
+
+
 def ask(duck: Duck, sql: str, is_query: bool = True) -> Answer:
     """Runs any statement on DuckDB."""
     plain_arrow = not (is_query and duck.environment.changes_arrow)
@@ -74,7 +115,11 @@ def ask(duck: Duck, sql: str, is_query: bool = True) -> Answer:
 
     def fetch(relation: duckdb.DuckDBPyRelation) -> Answer:
         found = [str(type) for type in relation.types]
-        if plain_arrow and all(map(_FAITHFUL.fullmatch, found)):
+        is_faithful = plain_arrow and all(map(_FAITHFUL.fullmatch, found))
+        if is_query and (duck.streams == "arrow" or (duck.streams and is_faithful)):
+            reader = relation.to_arrow_reader(_BATCH_ROWS)
+            return spooled(duck, reader.schema, iter(lambda: duck.guard(lambda: next(reader, None)), None), found)
+        if is_faithful:
             return Answer(relation.to_arrow_table(), found)
         held = relation.materialize()
         return Answer(held.to_arrow_table(), found, held.fetchall())

@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable
 
-from gbstore.query.execute.answer import Answer, ask, text_answer
+from gbstore.query.engines.base import Stream
+from gbstore.query.execute.answer import Answer, ask, spooled, text_answer
 from gbstore.query.execute.executor import Executor, Timing
 from gbstore.query.execute.explain import explain
 from gbstore.query.execute.planner import Job, Planner
@@ -21,6 +22,8 @@ class Read:
 
     def _answer(self, executor: Executor, tables: list[Table]) -> Answer:
         rows = executor.rows(tables[0])
+        if rows.native and executor.duck.streams and isinstance(stream := rows.arrow, Stream):
+            return spooled(executor.duck, stream.schema, stream.batches(), [column.type for column in rows.columns])
         if rows.native:
             return Answer(executor.arrow(rows), [column.type for column in rows.columns])
         if self._as_user and isinstance(tables[0], Query):

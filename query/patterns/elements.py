@@ -92,7 +92,7 @@ class Elements:
     def adds_nothing(self, vertex: Variable) -> bool:
         """Whether an edge that ends at it says all that its own row would."""
         return (
-            bool(self.clause.graph.stored)
+            not self.clause.graph.is_declared
             and not self.conditions(vertex)
             and set(self.columns(vertex)) <= {vertex.identity}
         )

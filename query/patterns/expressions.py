@@ -57,7 +57,7 @@ class Scope:
         return _Reader(self, sql, group, may_nest).condition()
 
     def conditions_of(self, variable: Variable, element: syntax.Element) -> Iterator[Expression]:
-        if element.label and self.graph.stored:
+        if element.label and not self.graph.is_declared:
             yield _of_column(element.span, variable, self.labelled(variable, element.label))
         for name, value in element.properties:
             yield _Reader(self, value, variable.group).condition((variable, self.property(variable, name)))
@@ -66,7 +66,7 @@ class Scope:
 
     def labelled(self, variable: Variable, label: syntax.Label) -> Column:
         def test(table: ElementTable) -> Field:
-            held = label_test(table, label) if self.graph.stored else str(has_label(table, label))
+            held = str(has_label(table, label)) if self.graph.is_declared else label_test(table, label)
             return Field("", types.BOOLEAN, expression=held)
 
         self.graph.check(label, variable.kind == EDGE)

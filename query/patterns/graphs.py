@@ -45,12 +45,10 @@ class ElementTable:
 class PatternGraph:
     name: str
     tables: list[ElementTable]
-    # A stored graph's edges all end at vertices, and its labels are in a column.
     stored: StoredObject | None = None
-
-    @property
-    def directed(self) -> bool:
-        return self.stored is None or self.stored.directed
+    directed: bool = True
+    # Unless it is declared over tables, its edges all end at vertices and its labels are in a column.
+    is_declared: bool = False
 
     def of_kind(self, edges: bool) -> list[ElementTable]:
         return [table for table in self.tables if bool(table.ends) == edges]
@@ -59,7 +57,7 @@ class PatternGraph:
         for operand in label.operands:
             self.check(operand, edges)
         name, known = label.span.at(0).text, _labels(self.of_kind(edges))
-        if label.operator or self.stored or fold(name) in map(fold, known):
+        if label.operator or not self.is_declared or fold(name) in map(fold, known):
             return
         kind, other = ("edge", "vertices") if edges else ("vertex", "edges")
         misplaced = fold(name) in map(fold, _labels(self.tables))

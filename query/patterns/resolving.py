@@ -159,7 +159,7 @@ class _Resolver:
         variable = self._variable(element.variable, EDGE if element.direction else VERTEX, group)
         if element.label:
             self._graph.check(element.label, variable.kind == EDGE)
-        if element.label and not self._graph.stored:
+        if element.label and self._graph.is_declared:
             self._clause.tables[variable] = [t for t in self._clause.tables[variable] if has_label(t, element.label)]
         hop = Hop(variable, element.direction if self._graph.directed else "both") if element.direction else None
         self._elements.append((route, variable, element, hop))

@@ -11,6 +11,8 @@ from gbstore.query.plan.nodes import Plan, Product, Transpose
 Matrix = Annotated[Plan, "matrix"]
 Vector = Annotated[Plan, "vector"]
 MatrixOrVector = Annotated[Plan, "either"]
+# A number, or a plan that gives one value.
+Scalar = Annotated[Any, "scalar"]
 # Rows that may repeat an entry.
 MatrixRows = Annotated[Plan, "matrix rows"]
 VectorRows = Annotated[Plan, "vector rows"]

@@ -3,13 +3,23 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from gbstore.algebra import types
-from gbstore.algebra.expressions import Operator
+from gbstore.algebra import operators, types
+from gbstore.algebra.expressions import Operator, Scope, constant
 from gbstore.algebra.semirings import Definition
 from gbstore.errors import DataError, ProgrammingError
 from gbstore.query.plan import algebra
 from gbstore.query.plan.algebra import product, union, without
-from gbstore.query.plan.arguments import Keys, Matrix, MatrixOrVector, MatrixRows, Step, Vector, VectorRows, Write
+from gbstore.query.plan.arguments import (
+    Keys,
+    Matrix,
+    MatrixOrVector,
+    MatrixRows,
+    Scalar,
+    Step,
+    Vector,
+    VectorRows,
+    Write,
+)
 from gbstore.query.plan.graph import GraphSource
 from gbstore.query.plan.nodes import (
     UNIT,
@@ -32,38 +42,47 @@ ITERATE_MOST_STEPS = 10_000
 
 
 def matrix(rows: MatrixRows, *, dup: str | None = None) -> Plan:
+    """The matrix `i, j, v` of some rows. Repeated entries are combined by `dup`, and are an error without it."""
     return algebra.combine(rows, dup, "matrix")
 
 
 def vector(rows: VectorRows, *, dup: str | None = None) -> Plan:
+    """The vector `i, v` of some rows. Repeated entries are combined by `dup`, and are an error without it."""
     return algebra.combine(rows, dup, "vector")
 
 
 def adjacency(g: GraphSource, *, dup: str = "plus", weight: str | None = None) -> Plan:
+    """A graph as a matrix, with parallel edges combined by `dup`. `weight` names a column of its edges."""
     return g.adjacency(dup, weight)
 
 
 def transpose(a: Matrix) -> Plan:
+    """The matrix with its rows and columns exchanged."""
     return a.T
 
 
 def mxm(a: Matrix, b: Matrix, *, semiring: Definition = PLUS_TIMES, write: Write) -> Plan:
+    """The product of two matrices in a semiring, such as 'min_plus'."""
     return write(product(a, b, semiring))
 
 
 def mxv(a: Matrix, x: Vector, *, semiring: Definition = PLUS_TIMES, write: Write) -> Plan:
+    """A matrix times a vector, in a semiring."""
     return write(product(a, x, semiring))
 
 
 def vxm(x: Vector, a: Matrix, *, semiring: Definition = PLUS_TIMES, write: Write) -> Plan:
+    """A vector times a matrix, in a semiring."""
     return write(product(x.T, a, semiring).T)
 
 
 def ewise_add(a: MatrixOrVector, b: MatrixOrVector, *, op: str = "plus", write: Write) -> Plan:
+    """The union of the entries. `op` combines those that both have, and the others are copied."""
     return write(union(a, b, op))
 
 
 def ewise_mult(a: MatrixOrVector, b: MatrixOrVector, *, op: str = "times", write: Write) -> Plan:
+    """The entries that both have, combined by `op`."""
     return write(algebra.intersect(a, b, op))
 
 
@@ -109,6 +128,7 @@ def _restrict(a: Plan, keys: Keys, option: str) -> Plan:
 
 
 def submatrix(a: MatrixOrVector, *, rows: Keys | None = None, cols: Keys | None = None) -> Plan:
+    """The entries in the chosen rows and columns, under their own keys."""
     a = _restrict(a, rows, "rows") if rows else a
     return _restrict(a.T, cols, "cols").T if cols else a
 
@@ -138,6 +158,7 @@ def _place_rows(a: Plan, keys: Keys | None, target: Axis, option: str) -> Plan:
 def assign(
     c: MatrixOrVector, a: MatrixOrVector, *, rows: Keys | None = None, cols: Keys | None = None, write: Write
 ) -> Plan:
+    """The first operand, with the second written into the chosen rows and columns."""
     placed = _place_rows(a, rows, c.shape.rows, "rows")
     placed = _place_rows(placed.T, cols, c.shape.columns, "cols").T
     if c.shape.rows.bounds or c.shape.columns.bounds:
@@ -160,28 +181,45 @@ def _listed(c: Plan, rows: Keys | None, cols: Keys | None) -> Shape:
     return Shape(next(axes), next(axes), c.shape.value)
 
 
-def apply(a: MatrixOrVector, expression: str, *, write: Write) -> Plan:
+def apply(a: MatrixOrVector, expression: str, *, scalar: Scalar = None, write: Write) -> Plan:
+    """Each value replaced by an expression in `v`, the keys `i` and `j`, and `s`, which is `scalar`."""
     # The mask comes first, so that the expression never runs outside it.
-    return write(algebra.apply(write.narrow(a), expression))
+    a = write.narrow(a)
+    if scalar is None:
+        return write(algebra.apply(a, expression))
+    type = scalar.shape.value if isinstance(scalar, Plan) else constant(scalar).type
+    scope = Scope(v=a.shape.value, s=type, i=a.shape.rows.type, j=a.shape.columns.type)
+    function = constant(operators.expression(expression)(scope))
+    if not isinstance(scalar, Plan):
+        return write(algebra.apply(a, lambda e: function.substitute({"s": constant(scalar)})))
+    in_each_row = algebra.product(algebra.reduce_rows(algebra.ones(a), "any"), scalar, "any_second")
+    return write(
+        algebra.product(Diagonal(in_each_row), a, algebra.semiring("any", lambda e: function.rename(s="x", v="y")))
+    )
 
 
 def keep(a: MatrixOrVector, condition: str, *, write: Write) -> Plan:
+    """The entries that meet a condition on `v`, `i` and `j`."""
     return write(algebra.keep(write.narrow(a), condition))
 
 
 def reduce_rows(a: Matrix, *, op: str = "plus", write: Write) -> Plan:
+    """A vector of each row's values, folded by `op`."""
     return write(algebra.reduce_rows(a, op))
 
 
 def reduce_cols(a: Matrix, *, op: str = "plus", write: Write) -> Plan:
+    """A vector of each column's values, folded by `op`."""
     return write(algebra.reduce_rows(a.T, op))
 
 
 def reduce(a: MatrixOrVector, *, op: str = "plus") -> Plan:
+    """All values folded by `op`; nothing if there is no entry."""
     return algebra.total(a, op)
 
 
 def kronecker(a: MatrixOrVector, b: MatrixOrVector, *, op: str = "times", write: Write) -> Plan:
+    """The Kronecker product under `op`. Both operands need declared ranges."""
     if a.shape.kind != b.shape.kind:
         raise ProgrammingError("a vector does not fit a matrix")
     axes = (axis for plan in (a, b) for axis in (plan.shape.rows, plan.shape.columns))
@@ -197,6 +235,7 @@ def kronecker(a: MatrixOrVector, b: MatrixOrVector, *, op: str = "times", write:
 
 
 def diag(a: MatrixOrVector) -> Plan:
+    """A vector as a diagonal matrix, or a matrix's diagonal as a vector."""
     if a.shape.kind == "vector":
         return Diagonal(a)
     rows, columns = a.shape.rows, a.shape.columns
@@ -224,14 +263,17 @@ def _triangle(a: Plan, k: int, upper: bool) -> Plan:
 
 
 def tril(a: Matrix, *, k: int = 0) -> Plan:
+    """The entries on and below the `k`th diagonal."""
     return _triangle(a, k, upper=False)
 
 
 def triu(a: Matrix, *, k: int = 0) -> Plan:
+    """The entries on and above the `k`th diagonal."""
     return _triangle(a, k, upper=True)
 
 
 def iterate(start: MatrixOrVector, step: Step, *, times: int | None = None, tolerance: float = 0) -> Plan:
+    """A step repeated until no value moves by more than `tolerance`, or `times` is reached."""
     require(times is None or times >= 0, "times cannot be negative")
     require(tolerance >= 0, "tolerance cannot be negative")
 

@@ -241,12 +241,13 @@ class Matched(Relation):
 
 @node
 class Edges(Relation):
-    """A property graph's edge table as an operand, with the keys of the vertex table at each end."""
+    """A subgraph, or a property graph's edge table. The vertices at each end have their key first."""
 
     table: Table
     sources: Table
     targets: Table
     is_square: bool
+    directed: bool = True
 
 
 @node

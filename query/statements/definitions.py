@@ -1,18 +1,22 @@
 """CREATE, DROP and SHOW for graphs, matrices and semirings."""
 
+import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gbstore.algebra import types
 from gbstore.algebra.laws import check_distributive, check_monoid
 from gbstore.algebra.semirings import Definition, built_in
-from gbstore.errors import ProgrammingError, show, suggestion
+from gbstore.errors import NotSupportedError, ProgrammingError, show, suggestion
+from gbstore.query.bind import operands
 from gbstore.query.bind.names import Names
 from gbstore.query.bind.sql import SqlBinder
-from gbstore.query.execute.answer import NOTHING, Answer, ask
+from gbstore.query.execute.answer import NOTHING, Answer, ask, text_answer
 from gbstore.query.execute.planner import Planner
 from gbstore.query.statements import property_graphs, saving
-from gbstore.query.syntax.statements import PROPERTY_GRAPH, Create, CreatePropertyGraph, Drop, Show
+from gbstore.query.syntax.statements import PROPERTY_GRAPH, Create, CreatePropertyGraph, Describe, Drop, Rename, Show
 from gbstore.query.syntax.tree import Literal, Name, Operand, Parameter
 from gbstore.storage import formats
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
@@ -29,7 +33,7 @@ _SHOWN = {
     "vectors": (VECTOR,),
     "semirings": (),
 }
-_SEMIRING_OPTIONS = {"add": str, "multiply": str, "type": str, "distributive": bool}
+_SEMIRING_OPTIONS = {"add": str, "multiply": str, "type": str, "distributive": bool, "domain": str}
 
 
 def run(planner: Planner, sql: SqlBinder, statement: Create | CreatePropertyGraph | Drop | Show) -> Answer:
@@ -57,9 +61,33 @@ def _create(planner: Planner, sql: SqlBinder, statement: Create) -> Answer:
         listing = {**encoding, "key": options.get("key")}
         options["vertices"] = _source(planner, sql, given["vertices"], "vertices", listing)
     source = _source(planner, sql, statement.source, kind, options) if statement.source else None
-    if source is None and (needless := set(options) - {"directed", "vertices", "key", "shape"}):
+    if source is None and (needless := set(options) - {"directed", "vertices", "key", "shape", "key_type"}):
         raise statement.span.error(f"{needless.pop()} needs a source: add FROM")
     return ask(duck, saving.store(planner.catalog, statement.name, kind, source, options, old))
+
+
+def rename(planner: Planner, sql: SqlBinder, statement: Rename) -> Answer:
+    """It is stored afresh, since DuckDB cannot rename a schema, and views and triggers hold the name."""
+    duck, old = sql.duck, sql.names.require(statement.name, statement.kind)
+    duck.require_own_settings()
+    duck.reach_own_schema()
+    if old.external:
+        raise NotSupportedError(f"{old.name} only points at its files; create it again under the new name")
+    if (taken := sql.names.find(statement.new_name)) and taken.id != old.id:
+        raise ProgrammingError(f"{taken.name} is already the name of a {taken.kind}")
+    source = saving.as_source(planner, old if old.is_graph else operands.stored_matrix(duck, old), old.name, old.kind)
+    saving.store(planner.catalog, statement.new_name, old.kind, source, {}, old)
+    return NOTHING
+
+
+def bind_describe(names: Names, statement: Describe) -> Callable[[], Answer] | None:
+    graph, duck = names.find(statement.name), names.duck
+    if graph is None or not graph.is_graph or names.is_table([statement.name]):
+        return None
+    names.bound_once_only()
+    found = [(table.role, *column) for table in graph.tables for column in graph.columns(duck, table.role)]
+    columns = zip(("table_name", "column_name", "column_type"), map(list, zip(*found, strict=True)), strict=True)
+    return partial(text_answer, **dict(columns))
 
 
 def _value(sql: SqlBinder, operand: Operand) -> Any:
@@ -74,6 +102,8 @@ def _source(planner: Planner, sql: SqlBinder, operand: Operand, kind: str, optio
         path = path.__fspath__() if hasattr(path, "__fspath__") else path
         if not isinstance(path, str):
             raise span.error(f"a path is text, not {show(path)}")
+        if not os.path.exists(path) and path.isidentifier() and (sql.names.is_table([path]) or sql.names.find(path)):
+            raise span.error(f"there is no file {path!r}; for the table, write {path} without quotes")
         return formats.read(sql.duck, path, kind, options)
     misplaced = [name for name in (*create.FILE_OPTIONS, "external") if options.get(name) is not None]
     if misplaced and kind != "vertices":
@@ -122,9 +152,9 @@ def _create_semiring(sql: SqlBinder, statement: Create) -> Answer:
                 semiring = definition.bind(type, type, *[types.TEXT] * 3)
             except ProgrammingError:
                 raise error from None
-        check_monoid(semiring.add, duck.run)
+        check_monoid(semiring.add, duck.run, options.get("domain"))
         if definition.distributive:
-            check_distributive(semiring, duck.run)
+            check_distributive(semiring, duck.run, options.get("domain"))
         sql.names.catalog.create()
         store_semiring(duck, definition)
     return ask(duck, f"FROM {duck.internal('semirings')} WHERE name = {text_literal(name)}")

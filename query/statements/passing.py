@@ -1,5 +1,7 @@
 """DuckDB's own statements, with the rows of our calls in their holes."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from gbstore.errors import Error
@@ -11,6 +13,8 @@ from gbstore.query.execute.prepared import Action
 from gbstore.query.execute.reads import Read
 from gbstore.query.plan.nodes import Query
 from gbstore.query.plan.relations import StoredRows
+from gbstore.query.syntax.clauses import CLAUSES
+from gbstore.query.syntax.sql import with_clause
 from gbstore.query.syntax.statements import Explain, Passed, Statement
 from gbstore.storage.catalog.catalog import Catalog
 
@@ -31,11 +35,36 @@ def pass_on(catalog: Catalog, statement: Statement, sql: str) -> Answer:
             catalog.transactions.note_commit()
 
 
+def _unnamed_calls(statement: Passed) -> list[str]:
+    """The items of a SELECT that DuckDB would name by the SQL that stands in for a call."""
+    query = statement.span.cut(with_clause(statement.span)[1])
+    rest = query.cut(query.find("select") + 1).after("distinct")[1]
+    items = rest.cut(0, rest.find("from", *CLAUSES)).split() if statement.only_reads and statement.sql.parts else []
+    with_queries = (item for item in items if any(token.key in ("from", "select") for token in item))
+    return [
+        item.raw
+        for item in with_queries
+        if item.key(len(item) - 2) not in ("as", ")") or item.key(len(item) - 1) == ")"
+    ]
+
+
+def _named_as_typed(run: Callable[[str], Answer], typed: list[str], sql: str) -> Answer:
+    answer = run(sql)
+    generated = [name for name in answer.arrow.column_names if "(SELECT " in name]
+    if not typed or len(generated) != len(typed):
+        return answer
+    texts = iter(typed)
+    names = [next(texts) if name in generated else name for name in answer.arrow.column_names]
+    return replace(answer, arrow=answer.arrow.rename_columns(names))
+
+
 def bind_passed(planner: Planner, sql: SqlBinder, statement: Passed) -> Action:
     sql.stored_as = statement.stored_as
     parts, run = sql.joined([statement.sql]), partial(pass_on, planner.catalog, statement)
     if not all(isinstance(part, str) for part in parts):
-        return Read(planner, whole_table(parts) or Query(parts, ()), run)
+        return Read(
+            planner, whole_table(parts) or Query(parts, ()), partial(_named_as_typed, run, _unnamed_calls(statement))
+        )
     return partial(run, "".join(map(str, parts)))
 
 

@@ -9,11 +9,12 @@ from gbstore.query.bind.operands import Bound
 from gbstore.query.execute.planner import Planner
 from gbstore.query.plan import algebra
 from gbstore.query.plan.nodes import Output, Plan, Query, Table
+from gbstore.query.plan.relations import Edges
 from gbstore.storage.catalog.catalog import Catalog
-from gbstore.storage.catalog.objects import Bounds, StoredObject
+from gbstore.storage.catalog.objects import EDGES, GRAPH, VERTICES, Bounds, StoredObject
 from gbstore.storage.catalog.property_graphs import read_property_graphs
-from gbstore.storage.database.sql import fold
-from gbstore.storage.formats.stored import graph_source
+from gbstore.storage.database.sql import find, fold
+from gbstore.storage.formats.stored import graph_source, tables_source
 from gbstore.storage.ingest.create import create
 from gbstore.storage.ingest.sources import Source, query_source
 
@@ -53,6 +54,15 @@ def as_source(planner: Planner, bound: Bound, label: str, kind: str) -> Source:
         if bound.kind != kind and not (bound.is_graph and kind == "hypergraph"):
             operands.operand(bound, None, label)
         return graph_source(duck, bound, kind)
+    if isinstance(bound, Edges) and bound.is_square and kind == GRAPH:
+        tables = dict(zip((EDGES, VERTICES), planner.stage([bound.table, bound.sources]), strict=True))
+        return tables_source(
+            duck,
+            label,
+            tables,
+            GRAPH,
+            {"directed": bound.directed, "weight": "weight" if find(bound.columns, "weight") else None},
+        )
     if isinstance(bound, Query) and bound.bare:
         return query_source(duck, label, f"({bound.parts[0]})")
     table = operands.as_table(bound)

@@ -8,6 +8,7 @@ from gbstore.errors import NotSupportedError
 from gbstore.query.bind.binder import Binder
 from gbstore.query.bind.signatures import CALLS
 from gbstore.query.bind.sql import SqlBinder
+from gbstore.query.bind.subgraphs import SUBGRAPH
 from gbstore.query.bind.tables import SYSTEM_DATABASES
 from gbstore.query.execute.answer import NOTHING, Answer
 from gbstore.query.execute.planner import Planner
@@ -18,7 +19,7 @@ from gbstore.query.statements.writes import bind_write
 from gbstore.query.syntax import statements as syntax
 from gbstore.query.syntax.patterns import GRAPH_TABLE
 from gbstore.query.syntax.statements import Statement, parse_statement, verb_of
-from gbstore.query.syntax.tokens import Script, Span
+from gbstore.query.syntax.tokens import QUOTED, WORD, Script, Span
 from gbstore.query.syntax.tree import Vocabulary
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, VERTICES
 from gbstore.storage.database.sql import fold
@@ -26,6 +27,7 @@ from gbstore.storage.session import Session
 
 # Programs repeat their short statements, which run in less time than parsing them takes.
 _SHORT = 4000
+_BEFORE_TABLES = ("from", "join", "(", ",", ":=", "=", "describe", "summarize", "copy", "using")
 _MEMBERS = frozenset([ADJACENCY, E_IN, E_OUT, EDGES, VERTICES])
 
 
@@ -35,6 +37,15 @@ class Unparsed:
     def __init__(self, span: Span, vocabulary: Vocabulary, is_kept: bool) -> None:
         self.span, self._vocabulary = span, vocabulary
         self.key = self if is_kept else None
+
+    @cached_property
+    def table_names(self) -> frozenset[str]:
+        """The bare names that stand where a table or an operand may."""
+        span = self.span
+        places = (
+            p for p in range(len(span)) if span.key(p - 1) in _BEFORE_TABLES and span.key(p + 1) not in (".", "(", ":=")
+        )
+        return frozenset(span.at(position).text for position in places if span.at(position).kind in (WORD, QUOTED))
 
     @cached_property
     def tree(self) -> Statement:
@@ -57,7 +68,7 @@ class Interpreter:
         self.planner = Planner(session.catalog)
         self.prepared = PreparedStatements(self.planner, session.registry)
         databases = frozenset([fold(self.duck.database), *SYSTEM_DATABASES])
-        self._vocabulary = Vocabulary(frozenset([*CALLS, GRAPH_TABLE]), _MEMBERS, databases)
+        self._vocabulary = Vocabulary(frozenset([*CALLS, GRAPH_TABLE, SUBGRAPH]), _MEMBERS, databases)
 
     def cut_up(self, text: str) -> tuple[Script, list[Unparsed]]:
         return (_cut_up_once if len(text) < _SHORT else _cut_up)(text, self._vocabulary)
@@ -133,6 +144,11 @@ class Interpreter:
             case syntax.Create() | syntax.CreatePropertyGraph() | syntax.Drop() | syntax.Show():
                 binder.names.bound_once_only()
                 return partial(definitions.run, planner, sql, statement)
+            case syntax.Rename():
+                binder.names.bound_once_only()
+                return partial(definitions.rename, planner, sql, statement)
+            case syntax.Describe():
+                found = definitions.bind_describe(binder.names, statement)
             case syntax.Write():
                 found = bind_write(planner, sql, statement)
             case syntax.Alter():

@@ -118,6 +118,21 @@ class Write(Statement):
 
 
 @tree
+class Rename(Statement):
+    kind: str
+    name: str
+    new_name: str
+
+
+@tree
+class Describe(Statement):
+    """Ours, if the name is a graph's."""
+
+    passed: Passed
+    name: str
+
+
+@tree
 class Export(Statement):
     """COPY … TO. Ours, if DuckDB does not know the subject or the format."""
 
@@ -166,12 +181,19 @@ def _statement(span: Span, parser: SqlParser) -> Statement:
         return Show(span, verb, "property graphs")
     if verb in ("create", "drop") and _kind(span.cut(1).after("or", "replace")[1])[0] in (*KINDS, PROPERTY_GRAPH):
         return _create(span, parser) if verb == "create" else _drop(span)
+    if verb == "alter" and span.key(1) in KINDS and span.key(1) != "semiring":
+        name, rest = object_name(span.cut(2), span.key(1))
+        if not rest.begins("rename", "to") or len(rest) != 3:
+            raise _unexpected(rest, 0, ": expected RENAME TO and a name")
+        return Rename(span, verb, span.key(1), name, object_name(rest.cut(2), span.key(1))[0])
     if verb in ("set", "reset") and (setting := _setting(span)):
         return setting
     hides_write = any(not body.is_query for _, body in with_clause(span)[0])
     passed = Passed(span, verb, parser.statement(span), _stored_as(span), hides_write)
     if verb == "copy" and span.find("to") < span.find("from"):
         return _export(passed, parser)
+    if span.key() in ("describe", "desc") and len(span) == 2 and span.cut(1).name()[0]:
+        return Describe(span, verb, passed, span.at(1).text)
     if span.begins("import", "database") and (folder := parse_value(span.cut(2))):
         return Import(span, verb, passed, folder)
     return _write(passed, parser) or _alter(passed) or passed

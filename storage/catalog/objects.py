@@ -10,7 +10,7 @@ from typing import Any
 
 from gbstore.errors import OperationalError, ProgrammingError
 from gbstore.storage.database.duck import Duck
-from gbstore.storage.database.sql import Column, find
+from gbstore.storage.database.sql import Column, find, fold
 
 MATRIX, VECTOR, GRAPH, HYPERGRAPH = KINDS = "matrix", "vector", "graph", "hypergraph"
 EVENTS = ("INSERT", "UPDATE", "DELETE")
@@ -118,6 +118,11 @@ class StoredObject:
     def lists_keys(self, key: str) -> bool:
         """Whether a table of its own holds keys of the axis i or j that may have no entry."""
         return self.options.get(key) == "listed"
+
+    def new_name_of(self, column: str) -> str:
+        """The tail of a message, if the source had a column of this name that is now one of ours."""
+        role = self.options.get("renamed", {}).get(fold(column))
+        return f"; {self.name} stores {column} as {role}" if role else ""
 
     def label(self, role: str) -> str:
         return f"{self.name}.{role}" if self.is_graph else self.name

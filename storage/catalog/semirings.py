@@ -9,7 +9,7 @@ from gbstore.storage.database.sql import text_literal
 
 def read_semirings(catalog: Catalog) -> dict[str, Definition]:
     rows = catalog.duck.run(f"FROM {catalog.duck.internal('semirings')}") if catalog.exists else []
-    return {name: Definition(name, add, times, named_type(type), law) for name, add, times, type, law in rows}
+    return {name: Definition(name, add, times, named_type(type), law, True) for name, add, times, type, law in rows}
 
 
 def store_semiring(duck: Duck, definition: Definition) -> None:

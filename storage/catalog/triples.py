@@ -111,7 +111,7 @@ def edge_property(duck: Duck, stored: StoredObject, name: str) -> Column:
     columns = duck.describe(f"FROM {stored.sql(duck, EDGES)}")
     found = find(columns, name)
     if found is None:
-        hint = suggestion(name, (column.name for column in columns))
+        hint = stored.new_name_of(name) or suggestion(name, (column.name for column in columns))
         raise ProgrammingError(f"{stored.label(EDGES)} has no column {name!r}{hint}")
     return found
 

@@ -52,6 +52,8 @@ class Duck:
         self.doubts: list[str] = []
         # While it is set, any use of DuckDB raises StartAgain.
         self.out_of_reach = False
+        # Whether a query's rows go to a spool: "arrow", or "values" for only those that Python can read back exactly.
+        self.streams: str | None = None
         self._endings: list[Callable[[], object]] = []
         self._names = itertools.count()
         self._environment: Environment | None = None

@@ -110,6 +110,16 @@ class FileRequest:
             return copy.name
 
 
+def read_script(path: str) -> str:
+    if is_open_database(path):
+        raise DataError(f"{path} is an open database")
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            return decode_script(file.read(), path)
+    except OSError as error:
+        raise OperationalError(f"cannot read {path}: {error.strerror}") from None
+
+
 def decode_script(data: bytes, label: str) -> str:
     try:
         return data.decode(_encoding(data[:64], None))

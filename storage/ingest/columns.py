@@ -22,7 +22,9 @@ _DECORATION = {"id", "node", "vertex", "key", "idx", "index"}
 _FACTS = {"time", "date", "at", "ts", "timestamp", "year", "lat", "lon", "lng", "latitude", "longitude", "port"}
 _FACTS |= {"type", "x", "y", "z", "weight", "column", "col"}
 _WIDEST = 200
-_ROW_NUMBER = re.compile(r"column [01]|unnamed 0|index level 0|row( id| number| names?)?|rowid|rownames?|edge( id)?|eid")
+_ROW_NUMBER = re.compile(
+    r"column [01]|unnamed 0|index level 0|row( id| number| names?)?|rowid|rownames?|edge( id)?|eid"
+)
 
 
 class Ends(NamedTuple):

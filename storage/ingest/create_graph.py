@@ -1,5 +1,6 @@
 """CREATE GRAPH, and what it shares with CREATE HYPERGRAPH."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +12,12 @@ from gbstore.storage.catalog.objects import EDGES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.rules import add_missing, first_repeat
 from gbstore.storage.catalog.views import create_views
 from gbstore.storage.database.duck import Duck
-from gbstore.storage.database.sql import Column, as_key
+from gbstore.storage.database.sql import Column, as_key, fold
 from gbstore.storage.index.rebuilding import rebuild
+from gbstore.storage.ingest.key_types import changed_by_cast
 from gbstore.storage.ingest.sources import Source, SourceField, one_key_type, unnamed_weight
 
-OPTIONS = ("src", "dst", "weight", "edge", "directed", "vertices", "key")
+OPTIONS = ("src", "dst", "weight", "edge", "directed", "vertices", "key", "key_type")
 NUMBERED = SourceField("edge", types.INTEGER, "row_number() OVER ()")
 
 
@@ -91,13 +93,26 @@ def finish(duck: Duck, stored: StoredObject) -> StoredObject:
     return stored
 
 
+def _key_type(duck: Duck, name: Any) -> str:
+    if not (isinstance(name, str) and re.fullmatch(r"[\w ]+(\([\d, ]+\))?", name)):
+        raise ProgrammingError(f"key_type takes the name of a type, such as 'VARCHAR', not {show(name)}")
+    return types.key_type(duck.describe(f"SELECT CAST(NULL AS {name})")[0].type)
+
+
 def create_graph(
     duck: Duck, name: str, kind: str, source: Source | None, options: Mapping[str, Any]
 ) -> tuple[StoredObject, dict[str, Column]]:
     listing = Listing.read(duck, options.get("vertices"), options.get("key"), "vertex")
-    settings = {"directed": flag(options, "directed", True), "adopts_types": source is None}
+    named_type = options.get("key_type")
+    settings = {"directed": flag(options, "directed", True), "adopts_types": source is None and not named_type}
+    if named_type and source:
+        raise ProgrammingError("key_type is for a graph that is created empty; cast the source's columns instead")
     if source is None:
-        key_type = listing.key.type if listing else types.INTEGER
+        key_type = _key_type(duck, named_type) if named_type else listing.key.type if listing else types.INTEGER
+        if listing and (
+            found := listing.source.place(duck, changed_by_cast(listing.key.sql, listing.key.type, key_type))
+        ):
+            raise DataError(f"{found[0]}: the key is not a {key_type}")
         stored = tables.register(duck, name, GRAPH, settings)
         columns = [NUMBERED.column, Column("src", key_type), Column("dst", key_type), Column("weight", types.INTEGER)]
         tables.create_table(duck, stored, EDGES, columns, None)
@@ -127,7 +142,8 @@ def create_graph(
     ]
     fields += source.properties(duck, list(chosen.values()), [field.name for field in fields])
 
-    stored = tables.register(duck, name, GRAPH, settings)
+    renamed = {fold(column.name): role for role, column in chosen.items() if fold(column.name) != role}
+    stored = tables.register(duck, name, GRAPH, {**settings, "renamed": renamed})
     tables.create_table(duck, stored, EDGES, [field.column for field in fields], source.select(fields))
     endpoints = [f"SELECT {role} FROM {stored.sql(duck, EDGES)}" for role in ends]
     axes = [query for role in ends if (query := source.axis_keys(chosen[role].name))]
