@@ -3,7 +3,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import application, chart, headline, interface, memory, patterns, planner, rates, store
+from benchmarks import algorithms, application, chart, headline, interface, memory, patterns, planner, rates, store
 from benchmarks.timing import Report
 
 PARTS = {
@@ -11,12 +11,13 @@ PARTS = {
     **store.PARTS,
     **application.PARTS,
     **patterns.PARTS,
+    **algorithms.PARTS,
     **planner.PARTS,
     **rates.PARTS,
     **interface.PARTS,
     **memory.PARTS,
 }
-PACKAGES = ("duckdb", "numba", "suitesparse-graphblas", "scipy", "networkit", "ursa-graph", "ladybug")
+PACKAGES = ("duckdb", "numba", "suitesparse-graphblas", "scipy", "networkit", "igraph", "ursa-graph", "ladybug")
 
 
 def main():

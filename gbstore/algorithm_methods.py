@@ -128,6 +128,34 @@ class AlgorithmMethods(ABC):
         """
         return self._run("b_reach", source, directed=directed)
 
+    def distances(self, pairs: Any, *, weight: str | None = None, directed: bool | None = None) -> Result:
+        """For a table of origins and destinations, each `source, target` that a path joins, and its least `distance`.
+
+        It counts hops, unless `weight` names a column of lengths.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("distances", pairs, weight=weight, directed=directed)
+
+    def random_walks(
+        self,
+        length: int = 80,
+        walks: int = 10,
+        *,
+        p: float = 1,
+        q: float = 1,
+        seed: int = 0,
+        weight: str | None = None,
+        directed: bool | None = None,
+    ) -> Result:
+        """`walks` walks from every vertex, each of up to `length` vertices, as `walk, step, vertex`, counted from 0.
+
+        As in node2vec, a step back has the odds 1 / `p`, and one away from the last vertex's neighbours 1 / `q`.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("random_walks", length, walks, p=p, q=q, seed=seed, weight=weight, directed=directed)
+
     def degrees(self, *, directed: bool | None = None) -> Result:
         """Each `vertex` with its `out_degree` and `in_degree`. Parallel edges all count.
 
@@ -163,14 +191,61 @@ class AlgorithmMethods(ABC):
             directed=directed,
         )
 
-    def betweenness(self, *, source: Any = None, directed: bool | None = None) -> Result:
+    def betweenness(self, *, source: Any = None, weight: str | None = None, directed: bool | None = None) -> Result:
         """Each `vertex` and its `centrality`: its share of the shortest paths between others, not normalised.
 
-        `source` limits the paths to those from some vertices.
+        `source` limits the paths to those from some vertices. `weight` names a column of lengths, all above 0.
 
         With `directed` false, every edge is taken to run both ways.
         """
-        return self._run("betweenness", source=source, directed=directed)
+        return self._run("betweenness", source=source, weight=weight, directed=directed)
+
+    def closeness(self, *, directed: bool | None = None) -> Result:
+        """Each `vertex` and its `centrality`: one over its mean hops from those that reach it, times their share.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("closeness", directed=directed)
+
+    def harmonic(self, *, directed: bool | None = None) -> Result:
+        """Each `vertex` and its `centrality`: the sum of one over its hops from each other vertex.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("harmonic", directed=directed)
+
+    def eigenvector(
+        self, *, weight: str | None = None, tolerance: float = 1e-06, directed: bool | None = None
+    ) -> Result:
+        """Each `vertex` and its `centrality`, which is in proportion to the sum of those that point at it.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("eigenvector", weight=weight, tolerance=tolerance, directed=directed)
+
+    def katz(
+        self,
+        alpha: float = 0.1,
+        beta: float = 1,
+        *,
+        weight: str | None = None,
+        tolerance: float = 1e-06,
+        directed: bool | None = None,
+    ) -> Result:
+        """Each `vertex` and its `centrality`: `beta`, plus `alpha` times those that point at it, scaled to length 1.
+
+        An `alpha` that is too large for the sums to converge is a DataError.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("katz", alpha, beta, weight=weight, tolerance=tolerance, directed=directed)
+
+    def hits(self, *, weight: str | None = None, tolerance: float = 1e-10, directed: bool | None = None) -> Result:
+        """Each `vertex` with its scores as a `hub` and as an `authority`. Each kind sums to 1.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("hits", weight=weight, tolerance=tolerance, directed=directed)
 
     def wcc(self, *, directed: bool | None = None) -> Result:
         """Each `vertex` and its weakly connected `component`, which is named by its least vertex.
@@ -205,6 +280,26 @@ class AlgorithmMethods(ABC):
         """
         return self._run("louvain", weight=weight, resolution=resolution, seed=seed, directed=directed)
 
+    def leiden(
+        self, *, weight: str | None = None, resolution: float = 1, seed: int = 0, directed: bool | None = None
+    ) -> Result:
+        """Each `vertex` and its `community`, as for `louvain`, by the Leiden method. Each one is connected.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("leiden", weight=weight, resolution=resolution, seed=seed, directed=directed)
+
+    def modularity(
+        self, communities: Any, *, weight: str | None = None, resolution: float = 1, directed: bool | None = None
+    ) -> Result:
+        """The `modularity` of a table that gives each vertex its community, such as the result of `louvain`.
+
+        As there, direction is ignored and edges count by their weights. A vertex with no community is a DataError.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("modularity", communities, weight=weight, resolution=resolution, directed=directed)
+
     def msf(self, *, weight: str | None = None, directed: bool | None = None) -> Result:
         """The edges of a minimum spanning forest, as `edge, src, dst, weight`.
 
@@ -213,6 +308,38 @@ class AlgorithmMethods(ABC):
         With `directed` false, every edge is taken to run both ways.
         """
         return self._run("msf", weight=weight, directed=directed)
+
+    def topological_sort(self, *, directed: bool | None = None) -> Result:
+        """Each `vertex`, its `position` from 0 in an order in which every edge leads forward, and its `level`.
+
+        The level is the longest path to it, and in one the least vertex is first. A cycle is a DataError.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("topological_sort", directed=directed)
+
+    def bridges(self, *, directed: bool | None = None) -> Result:
+        """The edges that lie on no cycle, as `edge, src, dst`. Direction is ignored, and a parallel edge is no bridge.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("bridges", directed=directed)
+
+    def articulation_points(self, *, directed: bool | None = None) -> Result:
+        """Each `vertex` whose removal would split its component. Direction is ignored.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("articulation_points", directed=directed)
+
+    def max_flow(self, source: Any, target: Any, *, weight: str | None = None, directed: bool | None = None) -> Result:
+        """Every edge as `edge, src, dst`, and its `flow` in a greatest flow from `source` to `target`.
+
+        The weights, or the column `weight`, are the capacities. An undirected edge's flow may be negative.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("max_flow", source, target, weight=weight, directed=directed)
 
     def triangles(self, *, directed: bool | None = None) -> Result:
         """Each `vertex` and the number of `triangles` at it, in the simple undirected graph.
@@ -256,6 +383,15 @@ class AlgorithmMethods(ABC):
         """
         return self._run("jaccard", directed=directed)
 
+    def similar(self, source: Any, *, metric: str = "jaccard", k: int = 10, directed: bool | None = None) -> Result:
+        """For each `source`, the `k` other vertices that share most of its neighbours, as `source, vertex, score`.
+
+        `metric` is 'jaccard', 'cosine', 'adamic_adar' or 'common'. Direction is ignored; the least vertex wins a tie.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("similar", source, metric=metric, k=k, directed=directed)
+
     def laplacian(self, *, weight: str | None = None, directed: bool | None = None) -> Result:
         """The Laplacian matrix D - A of the undirected graph, as `i, j, v`. `weight` names another column of weights.
 
@@ -276,3 +412,17 @@ class AlgorithmMethods(ABC):
         With `directed` false, every edge is taken to run both ways.
         """
         return self._run("clique_expansion", directed=directed)
+
+    def hyperdegrees(self, *, directed: bool | None = None) -> Result:
+        """Each `vertex`, with the hyperedges that leave it, `out_degree`, and that enter it, `in_degree`.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("hyperdegrees", directed=directed)
+
+    def s_components(self, s: int = 1, *, directed: bool | None = None) -> Result:
+        """Each `edge` and its `component`, named by its least edge. Edges that share `s` vertices or more are joined.
+
+        With `directed` false, every edge is taken to run both ways.
+        """
+        return self._run("s_components", s, directed=directed)

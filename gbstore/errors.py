@@ -61,6 +61,8 @@ _SYNONYMS = {
     "msf": "mst minimum_spanning_tree spanning_tree kruskal",
     "k_core": "core_number coreness",
     "betweenness": "betweenness_centrality",
+    "closeness": "closeness_centrality",
+    "max_flow": "maximum_flow",
     "closure": "transitive_closure",
     "neighbors": "successors predecessors",
     "mxm": "matmul dot",

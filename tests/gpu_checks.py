@@ -154,6 +154,18 @@ def test_running_out_of_device_memory(db, emulated, monkeypatch):
         db.sql(f"SET engine = 'cupy'; {sql}")
 
 
+def test_auto_goes_on_with_the_cpu_whatever_the_device_does(db, emulated, monkeypatch):
+    def broken(*arguments, **options):
+        raise RuntimeError("NVRTC is missing")
+
+    monkeypatch.setattr(planner, "GPU_FLOPS", 1000)
+    sql = "SELECT count(*) FROM mxm(m, m)"
+    expected = one(db, f"CREATE MATRIX m FROM erdos_renyi(60, 1000); SET engine = 'duckdb'; {sql}")
+    assert "[cupy" in db.sql(f"SET engine = 'auto'; EXPLAIN {sql}").fetchone()[1]
+    monkeypatch.setattr(DeviceArray, "__init__", broken)
+    assert one(db, sql) == expected
+
+
 def failing(message):
     def count():
         raise RuntimeError(message)

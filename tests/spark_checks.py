@@ -68,6 +68,20 @@ def test_a_matrix_is_staged_once_for_each_version_and_loops_leave_nothing(spark,
     assert staged() == first and len(first) == 1
     assert not pyspark.SparkContext.getOrCreate()._jsc.getPersistentRDDs().size()
     assert one(spark, "UPDATE m SET v = 5; FROM reduce(m)") == 5
+    assert len(staged()) == 1 and staged() != first
+
+
+def test_spark_reads_the_files_that_duckdb_does_whatever_its_file_system(spark, tmp_path):
+    for n, name in enumerate(["a/one.parquet", "a/_two.parquet", "a/b/c/three.parquet"]):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        spark.sql(f"COPY (SELECT {n} AS i, 0 AS j, {10**n} AS v) TO '{tmp_path / name}'")
+    assert one(spark, f"CREATE MATRIX m FROM '{tmp_path}/a/**/*.parquet' WITH (external = true); FROM reduce(m)") == 111
+    hadoop = pyspark.SparkContext.getOrCreate()._jsc.hadoopConfiguration()
+    hadoop.set("fs.defaultFS", "nowhere:///")
+    try:
+        assert one(spark, "CREATE MATRIX n FROM m; FROM reduce(ewise_add(m, n))") == 222
+    finally:
+        hadoop.set("fs.defaultFS", "file:///")
 
 
 def test_a_failed_job_loses_nothing(spark, tmp_path):

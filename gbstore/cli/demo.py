@@ -16,6 +16,10 @@ CREATE GRAPH rail FROM (VALUES
 ) t(src, dst, weight) WITH (directed = false)"""
 _ON_SMALL = {
     "Cities by the number of trains from London": "FROM bfs(rail, 'London', parents := true) ORDER BY level, vertex",
+    "A pattern: the quickest way from London to Berlin": """
+FROM GRAPH_TABLE (rail
+    MATCH p = ANY CHEAPEST (a {vertex: 'London'})-[train COST train.weight]-*(b {vertex: 'Berlin'})
+    COLUMNS (vertices(p) AS stops, sum(train.weight) AS minutes))""",
     "The quickest trips with one change, in minutes: A min.+ A": """
 SELECT j AS city, v AS minutes
 FROM mxm(rail.adjacency, rail.adjacency, semiring := 'min_plus')

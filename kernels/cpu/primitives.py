@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import copysign, cos, exp, fabs, isinf, isnan, log, log2, log10, pow, sin, sqrt, tanh
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import float64, int64, types, uint32, uint64
 from numba.core import cgutils
@@ -134,6 +135,22 @@ def _greatest_real(builder: Any, x: Any, y: Any) -> Any:
 
 least = _choice(_least_real, "<")
 greatest = _choice(_greatest_real, ">")
+
+
+@inlined
+def position_in(offsets: Array, columns: Array, row: Any, column: Any) -> Any:
+    """Where the entry is, or -1."""
+    low, high = offsets[row], offsets[row + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if columns[middle] < column else (low, middle)
+    return low if low < offsets[row + 1] and columns[low] == column else -1
+
+
+@inlined
+def signed(column: Any) -> Any:
+    """So that a variable can hold both a column's number and -1."""
+    return np.int64(column)
 
 
 @inlined

@@ -12,6 +12,7 @@ from gbstore.kernels.arrays import Array
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.csr import Csr, dense_row, single_row
 from gbstore.kernels.matrix import Sparse
+from gbstore.storage.database.duck import Duck
 from gbstore.storage.index.building import Index
 from gbstore.storage.index.keys import UNIT, Space
 
@@ -20,6 +21,7 @@ class Operations(Protocol):
     """What an engine lends a kernel."""
 
     backend: Backend
+    duck: Duck
 
     def moved(self, index: Index, rows: Space, columns: Space) -> Index: ...
 

@@ -9,9 +9,12 @@ from gbstore.storage.index.building import Index
 
 def wcc(g: GraphSource) -> Output:
     """Each `vertex` and its weakly connected `component`, which is named by its least vertex."""
-    shape, kernel = vector_of(g.vertices, g.key_type), Kernel(_kernel, "components")
-    component = fused("wcc", [g.links(), g.vertices], shape, kernel, _hook, directed=g.directed)
-    return output(["vertex"], component=component)
+    return output(["vertex"], component=components(g.links(), g.vertices, g.directed))
+
+
+def components(links: Plan, vertices: Plan, directed: bool) -> Plan:
+    shape = vector_of(vertices, str(vertices.shape.rows.type))
+    return fused("wcc", [links, vertices], shape, Kernel(_kernel, "components"), _hook, directed=directed)
 
 
 def _hook(links: Plan, vertices: Plan, directed: bool) -> Plan:

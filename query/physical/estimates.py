@@ -140,7 +140,7 @@ class Estimator:
                 return Size(a.entries * others[0].entries, a.height * others[0].height, a.width * others[0].width)
             case nodes.Diagonal() | nodes.Indicator():
                 return Size(a.entries, a.height, a.height)
-            case nodes.Fused("between" | "intersect"):
+            case nodes.Fused("between" | "intersect" | "k_truss" | "bridges" | "max_flow" | "random_walks"):
                 return a
             case nodes.Fused():
                 searches = others[0].height if node.shape.kind == "matrix" and others else 1

@@ -44,6 +44,7 @@ def test_the_reference_has_every_call_and_function():
     ("name", "lines"),
     [
         ("routes", ["CDG to FCO with Albion, 150 so far", "alone it costs 200", "3 ways from LHR to FCO"]),
+        ("payment_rings", ["Alder Ltd → Birch Ltd → Cedar Ltd → Alder Ltd: at least 8600.00 went round in 3 days"]),
         ("reactions", ["From H2O: H2 at step 1, O2 at step 1\n", "HNO3 at step 4", "Haber feeds oxidation."]),
         ("recommendations", ["honey (score 2), sold at the north", "lemons (score 1), sold at the south"]),
     ],

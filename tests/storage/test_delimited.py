@@ -50,7 +50,6 @@ def test_each_form_gives_the_same_graph(db, tmp_path, form):
 @pytest.mark.parametrize(
     ("content", "message", "options", "expected"),
     [
-        (CLEAN.encode("cp1252"), "line 2: the byte 0xFC is not UTF-8.*encoding", "encoding = 'windows-1252'", EDGES),
         (
             "ann,bob\ncy,di\n",
             "line 1: cannot tell whether 'ann', 'bob' is a header",

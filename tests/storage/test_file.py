@@ -65,6 +65,30 @@ def test_a_file_of_every_version_opens_whole(tmp_path, engine, version):
             assert rows(old, f"SET engine = '{engine}'; {sql}") == rows(new, sql) != [], sql
 
 
+@pytest.mark.parametrize("read_only", [True, False])
+def test_a_first_version_file_answers_rightly_whatever_its_index_holds(tmp_path, engine, read_only):
+    path = tmp_path / "old.db"
+    path.write_bytes(gzip.decompress((FIXTURES / "format1.db.gz").read_bytes()))
+    with duckdb.connect(path) as plain:
+        [(id,)] = plain.sql("SELECT id FROM _gbstore.objects WHERE name = 'roads'").fetchall()
+        plain.sql(f"UPDATE _gbstore.index_adjacency_entries_{id} SET v = 100")
+    before = path.read_bytes()
+    with gbstore.connect(path, read_only=read_only, config={"engine": engine}) as db:
+        assert rows(db, "FROM sssp(roads, 'a')") == [("a", 0), ("b", 1.5), ("c", 3.5)]
+        assert rows(db, "FROM GRAPH_TABLE (roads MATCH (a {vertex: 'c'})->(b) COLUMNS (b))") == [("b",)]
+        assert rows(db, "SHOW PROPERTY GRAPHS") == []
+    assert (path.read_bytes() == before) == read_only
+
+
+def test_building_an_index_obeys_the_memory_limit(db):
+    db.sql(
+        "SET memory_limit = '120MB'; CREATE GRAPH g FROM (SELECT i % 999 src, i % 1000 dst FROM range(3000000) t(i))"
+    )
+    assert rows(db, "SELECT count(*) FROM g.edges WHERE dst = 5") == [(3000,)]
+    with pytest.raises(gbstore.OperationalError, match="memory_limit"):
+        db.sql("SET engine = 'numba'; FROM wcc(g)")
+
+
 def test_a_newer_file_is_refused_untouched(path):
     with duckdb.connect(path) as plain:
         plain.execute("UPDATE _gbstore.format SET version = 99")

@@ -1,10 +1,12 @@
 """Betweenness centrality (Brandes, 2001), with the sources shared among threads."""
 
+from typing import Any
+
 import numpy as np
 
 from gbstore.kernels.arrays import Array
 from gbstore.kernels.backend import Backend
-from gbstore.kernels.cpu.jit import kernel
+from gbstore.kernels.cpu.jit import inlined, kernel
 from gbstore.kernels.cpu.primitives import load_shared, span
 from gbstore.kernels.csr import Csr
 
@@ -12,11 +14,19 @@ from gbstore.kernels.csr import Csr
 _TASKS = 16
 
 
-def centrality(backend: Backend, graph: Csr, sources: Array) -> Array:
+def centrality(backend: Backend, graph: Csr, sources: Array, weighted: bool) -> Array:
     n, workers = graph.height, backend.workers
+
+    lengths = graph.all_values().astype(np.float64) if weighted else None
 
     def accumulate(share: Array) -> Array:
         scores, reals = np.zeros(n), np.zeros((3, n))
+        if weighted:
+            heap = np.empty(graph.size + 1), np.empty(graph.size + 1, np.int64)
+            _by_weight(
+                (graph.offsets, graph.columns, lengths), share, heap, np.empty(n, np.int64), reals, scores, workers.stop
+            )
+            return scores
         _brandes(
             graph.offsets, graph.columns, share, np.full(n, -1), np.empty(n, np.int64), reals, scores, workers.stop
         )
@@ -63,3 +73,60 @@ def _brandes(
             scores[vertex] += total
         for position in range(tail):
             level[queue[position]] = -1
+
+
+@inlined
+def _push(heap: Any, size: int, distance: float, vertex: Any) -> None:
+    keys, items = heap
+    while size and keys[(size - 1) >> 1] > distance:
+        keys[size], items[size] = keys[(size - 1) >> 1], items[(size - 1) >> 1]
+        size = (size - 1) >> 1
+    keys[size], items[size] = distance, vertex
+
+
+@inlined
+def _drop_least(heap: Any, size: int) -> None:
+    """`size` is the number left."""
+    (keys, items), hole = heap, 0
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        child += child + 1 < size and keys[child + 1] < keys[child]
+        if keys[child] >= keys[size]:
+            break
+        keys[hole], items[hole], hole = keys[child], items[child], child
+    keys[hole], items[hole] = keys[size], items[size]
+
+
+@kernel
+def _by_weight(graph: Any, sources: Array, heap: Any, order: Array, reals: Array, scores: Array, stop: Array) -> None:
+    """Dijkstra's search in place of the levels. Path counts are kept as logarithms, so that they cannot overflow."""
+    (offsets, columns, lengths), paths, dependency, distance = graph, reals[0], reals[1], reals[2]
+    for vertex in range(len(distance)):
+        distance[vertex] = np.inf
+    for source in sources:
+        if load_shared(stop, 0):
+            return
+        distance[source], paths[source], heap[0][0], heap[1][0] = 0.0, 0.0, 0.0, source
+        size, count = 1, 0
+        while size:
+            least, vertex, size = heap[0][0], heap[1][0], size - 1
+            _drop_least(heap, size)
+            if least == distance[vertex]:
+                order[count], count = vertex, count + 1
+                for p in span(offsets, vertex):
+                    target, offered = columns[p], least + lengths[p]
+                    if offered < distance[target]:
+                        distance[target], paths[target] = offered, paths[vertex]
+                        _push(heap, size, offered, target)
+                        size += 1
+                    elif offered == distance[target] > least:
+                        paths[target] = np.logaddexp(paths[target], paths[vertex])
+        for position in range(count - 1, 0, -1):
+            vertex, total = order[position], 0.0
+            for p in span(offsets, vertex):
+                if distance[vertex] + lengths[p] == distance[columns[p]] > distance[vertex]:
+                    total += np.exp(paths[vertex] - paths[columns[p]]) * (1 + dependency[columns[p]])
+            dependency[vertex] = total
+            scores[vertex] += total
+        for position in range(count):
+            distance[order[position]] = np.inf

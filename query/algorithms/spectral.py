@@ -1,0 +1,96 @@
+"""Centralities that are the fixed point of a product: eigenvector, Katz and HITS, by power iteration."""
+
+from collections.abc import Callable
+
+from gbstore.algebra import types
+from gbstore.algebra.expressions import call
+from gbstore.query.plan.algebra import (
+    apply,
+    combine,
+    converted,
+    intersect,
+    keep,
+    loop,
+    output,
+    product,
+    total,
+    union,
+)
+from gbstore.query.plan.calls import require
+from gbstore.query.plan.graph import GraphSource
+from gbstore.query.plan.nodes import (
+    Last,
+    Output,
+    Plan,
+)
+
+_MOST_ROUNDS = 1000
+
+
+def _edges(g: GraphSource, weight: str | None) -> Plan:
+    return converted(
+        combine(g.links(), "plus") if weight is None else g.weights(weight, "plus", negative=False), types.REAL
+    )
+
+
+def _scaled(x: Plan, by: Plan) -> Plan:
+    """A vector of zeros stays so."""
+    return union(product(x, keep(by, lambda e: e.v > 0), "any_div"), x)
+
+
+def _unit(x: Plan) -> Plan:
+    return _scaled(x, apply(total(apply(x, lambda e: e.v * e.v)), lambda e: call("sqrt", e.v)))
+
+
+def _settled(g: GraphSource, start: Plan, following: Callable[[Plan], Plan], tolerance: float, failure: str) -> Plan:
+    """Until the values move by less than the tolerance on average."""
+    require(tolerance > 0, "tolerance must be above 0")
+    allowed = apply(total(g.vertices), lambda e: e.v * tolerance)
+
+    def step(x: Plan) -> tuple[list[Plan], Plan]:
+        after = g.everywhere(following(x), 0.0)
+        change = total(intersect(x, after, lambda e: call("abs", e.x - e.y)))
+        return [after], keep(intersect(change, allowed, "ge"), lambda e: e.v)
+
+    return Last(loop({"x": start}, step, cap=_MOST_ROUNDS, failure=f"did not converge in {{steps}} rounds; {failure}"))
+
+
+def eigenvector(g: GraphSource, *, weight: str | None = None, tolerance: float = 1e-6) -> Output:
+    """Each `vertex` and its `centrality`, which is in proportion to the sum of those that point at it."""
+    a, start = _edges(g, weight), _scaled(converted(g.vertices, types.REAL), total(g.vertices))
+    # Adding x keeps a bipartite graph from oscillating.
+    found = _settled(
+        g, start, lambda x: _unit(union(product(a.T, x, "plus_times"), x, "plus")), tolerance, "give a larger tolerance"
+    )
+    return output(["vertex"], centrality=found)
+
+
+def katz(
+    g: GraphSource, alpha: float = 0.1, beta: float = 1, *, weight: str | None = None, tolerance: float = 1e-6
+) -> Output:
+    """Each `vertex` and its `centrality`: `beta`, plus `alpha` times those that point at it, scaled to length 1.
+
+    An `alpha` that is too large for the sums to converge is a DataError.
+    """
+    a, base = _edges(g, weight), apply(g.vertices, lambda e: float(beta))
+
+    def following(x: Plan) -> Plan:
+        return union(apply(product(a.T, x, "plus_times"), lambda e: e.v * alpha), base, "plus")
+
+    found = _settled(
+        g, apply(g.vertices, lambda e: 0.0), following, tolerance, "alpha must be below 1 / the largest eigenvalue"
+    )
+    return output(["vertex"], centrality=_unit(found))
+
+
+def hits(g: GraphSource, *, weight: str | None = None, tolerance: float = 1e-10) -> Output:
+    """Each `vertex` with its scores as a `hub` and as an `authority`. Each kind sums to 1."""
+    a = _edges(g, weight)
+
+    def shares(matrix: Plan, x: Plan) -> Plan:
+        sums = product(matrix, x, "plus_times")
+        return g.everywhere(_scaled(sums, total(sums)), 0.0)
+
+    start = shares(a.T, converted(g.vertices, types.REAL))
+    authority = _settled(g, start, lambda x: shares(a.T, shares(a, x)), tolerance, "give a larger tolerance")
+    return output(["vertex"], hub=shares(a, authority), authority=authority)
