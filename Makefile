@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest
 
-.PHONY: demo test test-gpu test-spark test-install test-long test-crash lint methods bench
+.PHONY: demo test test-gpu test-spark test-install test-networkx test-long test-crash lint methods bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/gbstore --demo
@@ -19,6 +19,9 @@ test-spark: $(VENV)/.has-test $(VENV)/.has-spark
 
 test-install: $(VENV)/.has-test
 	$(PYTEST) tests/install_checks.py
+
+test-networkx: $(VENV)/.has-test
+	$(PYTEST) tests/networkx_checks.py
 
 test-long: $(VENV)/.has-test
 	GBSTORE_TEST_SCALE=10 $(PYTEST) -n auto --dist worksteal

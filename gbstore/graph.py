@@ -39,6 +39,8 @@ from gbstore.storage.ingest.create import summary
 class Graph(AlgorithmMethods):
     """Made by `Connection.graph`. An algorithm takes the options of its SQL call, and runs at once."""
 
+    __networkx_backend__ = "gbstore"
+
     def __init__(self, client: Client, lazy: Lazy) -> None:
         self._client = client
         self._lazy = lazy
@@ -99,6 +101,15 @@ class Graph(AlgorithmMethods):
 
     def __bool__(self) -> bool:
         return True
+
+    def is_directed(self) -> bool:
+        """Whether its edges have a direction."""
+        duck = self._client.session.duck
+        return self._client.bound(self._lazy, lambda bound: graph_of(duck, bound, self._lazy.label, None).directed)
+
+    def is_multigraph(self) -> bool:
+        """Whether some of its edges are parallel."""
+        return self._count(lambda graph: algebra.keep(algebra.combine(graph.links(), "plus"), lambda e: e.v > 1)) > 0
 
     def _count(self, keys: Callable[[GraphSource], Plan]) -> int:
         def count(bound: Bound) -> int:

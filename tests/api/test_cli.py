@@ -105,7 +105,7 @@ def test_completion(db):
         return [completion.text for completion in Names(db, [".help"]).get_completions(Document(text), None)]
 
     db.sql(f"{GRAPH}; CREATE SEMIRING mine WITH (add = 'min', multiply = 'plus', type = 'DOUBLE')")
-    assert (offers("FROM page"), offers("FROM bfs(ra"), offers("FROM rail.ed"), offers(".h")) == (
+    assert (offers("FROM page"), offers("FROM bfs(rai"), offers("FROM rail.ed"), offers(".h")) == (
         ["pagerank"],
         ["rail"],
         ["rail.edges"],

@@ -1,5 +1,6 @@
 """The file: its versions, what plain DuckDB sees of it, and its index."""
 
+from gbstore.storage.index import indexes
 import contextlib
 import gzip
 import shutil
@@ -80,13 +81,10 @@ def test_a_first_version_file_answers_rightly_whatever_its_index_holds(tmp_path,
     assert (path.read_bytes() == before) == read_only
 
 
-def test_building_an_index_obeys_the_memory_limit(db):
-    db.sql(
-        "SET memory_limit = '120MB'; CREATE GRAPH g FROM (SELECT i % 999 src, i % 1000 dst FROM range(3000000) t(i))"
-    )
-    assert rows(db, "SELECT count(*) FROM g.edges WHERE dst = 5") == [(3000,)]
-    with pytest.raises(gbstore.OperationalError, match="memory_limit"):
-        db.sql("SET engine = 'numba'; FROM wcc(g)")
+def test_an_index_too_large_to_sort_in_memory_is_sorted_by_duckdb(db, monkeypatch):
+    monkeypatch.setattr(indexes, "build", None)
+    db.sql("SET memory_limit = '120MB'; CREATE GRAPH g FROM (SELECT n % 999 i, n % 1000 j FROM range(3000000) t(n))")
+    assert rows(db, "SET engine = 'numba'; SELECT sum(out_degree), max(in_degree) FROM degrees(g)") == [(3000000, 3000)]
 
 
 def test_a_newer_file_is_refused_untouched(path):

@@ -48,7 +48,9 @@ def aggregates(random, rows, count):
 def test_random_patterns(db, request, seed, kind, flat):
     random = Random(request.node.name)
     world, matched = WORLDS[kind](db, random), 0
-    for _ in range(8):
+    for number in range(60):
+        if number >= 8 and matched:
+            break
         maker = Maker(world, random, flat)
         matches = maker.pattern()
         columns = ", ".join(f"{text} AS c{n}" for n, text in enumerate(maker.columns))
