@@ -3,9 +3,9 @@
 Each function has NetworkX's signature and answer. What it cannot answer exactly, it declines.
 """
 
-from graphlib import TopologicalSorter
 from collections import defaultdict
 from collections.abc import Iterator
+from graphlib import TopologicalSorter
 from typing import Any
 
 import networkx as nx
@@ -23,6 +23,8 @@ class _Source:
 
     def __init__(self, graph: gbstore.Graph, nodes: list[Any] | None = None, original: Any = None) -> None:
         self.graph, self.original, self._nodes = graph, original, nodes
+        # The one edge attribute of the original that it holds, as its weight.
+        self.attribute: Any = None
         self._numbers = {node: number for number, node in enumerate(nodes or ())}
 
     def is_directed(self) -> bool:
@@ -51,6 +53,9 @@ class _Source:
     def column(self, weight: Any) -> str | None:
         """The property that stands for an edge attribute. To NetworkX, one that no edge has is 1."""
         _decline_if(callable(weight))
+        if self.original is not None and weight not in (None, self.attribute):
+            # NetworkX may hand back a conversion that it takes to hold every attribute.
+            self.graph, self.attribute = convert_from_nx(self.original, {weight: 1}).graph, weight
         if weight is None or self.original is not None:
             return None if weight is None else "weight"
         return weight if weight in self.graph.subgraph("false").edges().columns else None
@@ -83,7 +88,9 @@ def convert_from_nx(graph: Any, edge_attrs: dict[Any, Any] | None = None, **_: A
     lengths = np.array(weights if is_plain else [np.nan] * len(weights))
     db.register("edges", table(src=np.array(src, np.int64), dst=np.array(dst, np.int64), weight=lengths))
     db.sql(f"CREATE GRAPH g FROM edges WITH (directed = {graph.is_directed()}, vertices = (FROM range({len(nodes)})))")
-    return _Source(db.graph("g"), nodes, graph)
+    source = _Source(db.graph("g"), nodes, graph)
+    source.attribute = attribute
+    return source
 
 
 def convert_to_nx(value: Any, **_: Any) -> Any:
@@ -180,8 +187,9 @@ def betweenness_centrality(
 ) -> dict[Any, float]:
     source = _source(G)
     _decline_if(k is not None, endpoints)
+    column = source.column(weight)
     found, size = (
-        source.by_node(_exactly(lambda: source.graph.betweenness(weight=source.column(weight)))),
+        source.by_node(_exactly(lambda: source.graph.betweenness(weight=column))),
         len(source.graph),
     )
     scale = (1 if source.is_directed() else 2) / ((size - 1) * (size - 2)) if normalized and size > 2 else 1

@@ -1,6 +1,5 @@
 """The file: its versions, what plain DuckDB sees of it, and its index."""
 
-from gbstore.storage.index import indexes
 import contextlib
 import gzip
 import shutil
