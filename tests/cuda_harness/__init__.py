@@ -210,5 +210,7 @@ def emulated_cupy(real, folder):
         ("asnumpy", lambda array: array.data.copy()),
     ):
         offer(name, function)
+    # Loading NVRTC needs the real cupy under its name.
+    real.cuda.nvrtc.getVersion()
     fake.cuda = types.SimpleNamespace(runtime=types.SimpleNamespace(getDeviceCount=lambda: 1), nvrtc=real.cuda.nvrtc)
     return fake
