@@ -89,9 +89,11 @@ def _layout(request: FileRequest, path: str) -> _Layout:
     splitter = _choose_splitter(request, lines, marks)
 
     def is_comment(row: str, number: int) -> bool:
+        if row.lstrip()[0] not in marks:
+            return False
         # A header may start with a mark, as #,src,dst and #src,dst do.
         header = not re.match(r"\s*[#%]+( |$)", row) and _looks_like_header(splitter.split(row) or [None, None])
-        return row.lstrip()[0] in marks and not header
+        return not header
 
     rows = [(n, cells) for n, cells in splitter.rows(lines, skip + 1, is_comment) if cells]
     if not rows:
