@@ -54,6 +54,9 @@ def test_the_sql_files_under_random_settings(seed, tmp_path):
         for line, header, sql, expected in records(path):
             explicit = header.startswith("statement") or "ORDER BY" not in sql.upper()
             db.sql(setting(meaning) if explicit else ";".join(f"RESET {name}" for name in meaning))
+            # Without push-down DuckDB reads all of a view, and rightly meets a NULL weight in another row.
+            if "FROM g.adjacency WHERE" in sql:
+                db.sql("RESET disabled_optimizers")
             try:
                 run_record(db, engine, header, sql, expected)
             except BaseException as error:
