@@ -87,6 +87,18 @@ class Workers:
         finally:
             _inside.task = nested
 
+    @staticmethod
+    def for_each_thread(make: Callable[[], Outcome]) -> Callable[[], Outcome]:
+        """A function that gives the calling thread its own workspace, made when it first asks."""
+        made: dict[int, Outcome] = {}
+
+        def own() -> Outcome:
+            if (thread := threading.get_ident()) not in made:
+                made[thread] = make()
+            return made[thread]
+
+        return own
+
     def parts(self, steps: int, most_steps: int) -> int:
         return max(1, min(steps // _LEAST_STEPS, 4 * self.threads), -(-steps // most_steps))
 

@@ -1,5 +1,6 @@
 """The number of matches for each key of a few variables, as a plan of the algebra that lists none of them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import product as choices
@@ -47,6 +48,10 @@ def _kept(plan: Plan, is_steady: bool) -> Plan:
     return Derived(plan, None) if is_steady else plan
 
 
+def _scaled(plan: Plan, multiple: int) -> Plan:
+    return plan if multiple == 1 else algebra.apply(plan, lambda e: e.v * multiple)
+
+
 def all_vertices(table: ElementTable) -> Plan:
     return _kept(_scanned(_keys(table), Column("i", table.identity.type)), table.steady)
 
@@ -84,12 +89,16 @@ class Counter:
 
     def counts(self, kept: Sequence[Variable], fixed: Tables) -> Plan | None:
         """A scalar, a vector or a matrix of positive counts. None where there can be no match."""
-        terms = [term for tables in self.table_choices(fixed) for term in self._terms(tables, kept)]
+        # Terms that are equal but for their signs cancel.
+        multiples: dict[Plan, int] = defaultdict(int)
+        for tables in self.table_choices(fixed):
+            for sign, plan in self._terms(tables, kept):
+                multiples[plan] += sign
+        terms = [_scaled(plan, multiple) for plan, multiple in multiples.items() if multiple]
         if not terms:
             return None
-        signed = (algebra.apply(plan, lambda e: e.v * -1) if negative else plan for negative, plan in terms)
-        total = reduce(lambda a, b: algebra.union(a, b, "plus"), signed)
-        return algebra.keep(total, lambda e: e.v > 0) if any(negative for negative, _ in terms) else total
+        total = reduce(lambda a, b: algebra.union(a, b, "plus"), terms)
+        return algebra.keep(total, lambda e: e.v > 0) if min(multiples.values()) < 0 else total
 
     def _edge_tables(self, step: Step, tables: Tables) -> list[ElementTable]:
         a, hop, b = step
@@ -108,7 +117,7 @@ class Counter:
             rows = _scanned(Having(edges, "i IS NOT NULL AND j IS NOT NULL"), ends[0][0], ends[1][0])
             matrix = between(algebra.combine(rows, "plus"), all_vertices(tables[a]), all_vertices(tables[b]))
             matrix = _kept(matrix, are_steady([*sources, tables[a], tables[b]], conditions))
-        return Link(algebra.ones(matrix) if hop.edge is self._single else matrix, size)
+        return Link(matrix, size).pattern() if hop.edge is self._single else Link(matrix, size)
 
     def _passing(self, vertex: Variable, table: ElementTable) -> Plan:
         key = vertex.column(f"#in {self._clause.graph.tables.index(table)}", table.identity.type, lambda t: t.identity)
@@ -146,7 +155,7 @@ class Counter:
             found.link(numbers[a], numbers[b], link)
         return found
 
-    def _terms(self, tables: Tables, kept: Sequence[Variable]) -> Iterator[tuple[bool, Plan]]:
+    def _terms(self, tables: Tables, kept: Sequence[Variable]) -> Iterator[tuple[int, Plan]]:
         """By inclusion and exclusion: all matches, less those that break a condition, and so on."""
         weights, links = self.parts(tables)
         # Two vertices that must differ, or that must not have this link.
@@ -169,9 +178,7 @@ class Counter:
                 if condition.existence:
                     return
             elif len(shared) == 2:
-                link = Link(
-                    algebra.ones(counts), sum(table.size for table in clause.tables[steps_of(clause)[0][1].edge])
-                )
+                link = Link(counts, sum(table.size for table in clause.tables[steps_of(clause)[0][1].edge])).pattern()
                 (links if condition.existence else exclusions).append((shared[0], shared[1], link))
             else:
                 weights.append(
@@ -185,7 +192,7 @@ class Counter:
             for a, b, _ in (exclusion for exclusion in broken if exclusion[2] is None):
                 numbers = {vertex: numbers[a] if number == numbers[b] else number for vertex, number in numbers.items()}
             factors = self.factors(tables, numbers, weights, [*links, *((a, b, link) for a, b, link in broken if link)])
-            yield len(broken) % 2 == 1, self._summed(factors, [numbers[vertex] for vertex in kept])
+            yield (-1) ** len(broken), self._summed(factors, [numbers[vertex] for vertex in kept])
 
     def _summed(self, factors: Factors, kept: Sequence[int]) -> Plan:
         if self._has_kernels and len(kept) < 2:

@@ -8,7 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from gbstore.query.plan import algebra
-from gbstore.query.plan.nodes import Plan
+from gbstore.query.plan.nodes import Plan, Transpose
 
 
 class Link(NamedTuple):
@@ -17,9 +17,25 @@ class Link(NamedTuple):
     matrix: Plan
     size: float
 
+    # The matrix that this is just the pattern of, if it is.
+    pattern_of: Plan | None = None
+
     @property
     def T(self) -> Link:
-        return Link(self.matrix.T, self.size)
+        return Link(_turned(self.matrix), self.size, self.pattern_of and _turned(self.pattern_of))
+
+    def pattern(self) -> Link:
+        return Link(algebra.ones(self.matrix), self.size, self.matrix)
+
+    def meet(self, other: Link) -> Link:
+        """A matrix's own pattern leaves it as it is, so sums that are equal come out as one node."""
+        if self.matrix is other.pattern_of or other.matrix is self.pattern_of:
+            return self if self.matrix is other.pattern_of else other
+        return Link(times(self.matrix, other.matrix), min(self.size, other.size))
+
+
+def _turned(matrix: Plan) -> Plan:
+    return matrix.a if isinstance(matrix, Transpose) else matrix.T
 
 
 def times(a: Plan, b: Plan) -> Plan:
@@ -45,7 +61,7 @@ class Factors:
             self.weigh(a, algebra.reduce_rows(algebra.keep(link.matrix, lambda e: e.i.equals(e.j)), "plus"))
             return
         if held := self.links.get((a, b)):
-            link = Link(times(held.matrix, link.matrix), min(held.size, link.size))
+            link = held.meet(link)
         self.links[a, b], self.links[b, a] = link, link.T
 
     def neighbours(self, variable: int) -> list[int]:
