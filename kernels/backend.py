@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gbstore.kernels.arrays import Array, to_arrow
-from gbstore.kernels.csr import Csr
+from gbstore.kernels.csr import Csr, from_triples, with_mirror_images
 from gbstore.kernels.matrix import Sparse
 from gbstore.kernels.programs import Program
 from gbstore.kernels.runtime.workers import Workers
@@ -78,6 +78,12 @@ class Backend(ABC):
 
         The two have values of one type. Where entries are shared, the result has a value of its own for each.
         """
+
+    def mirror(self, csr: Csr) -> Csr:
+        """A square matrix's entries, and after them the mirror images of those off its diagonal. Repeats stay."""
+        triples = with_mirror_images(*map(self.download, (csr.row_ids(), csr.columns, csr.values)))
+        both = from_triples(triples[0], triples[1], triples[2], csr.height, csr.width)
+        return Csr(csr.width, *map(self.upload, both.arrays))
 
     def compress(self, csr: Csr, keep: Array) -> Csr:
         return csr.compress(keep)

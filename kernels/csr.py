@@ -184,6 +184,13 @@ def from_triples(
     return Csr(width, offsets, columns[order].astype(np.uint32, copy=False), values[order])
 
 
+def with_mirror_images(i: Array, j: Array, *others: Array) -> tuple[Array, ...]:
+    """Other arrays of length one stand for all rows, and stay so."""
+    apart = i != j
+    doubled = (other if len(other) == 1 else np.concatenate([other, other[apart]]) for other in others)
+    return np.concatenate([i, j[apart]]), np.concatenate([j, i[apart]]), *doubled
+
+
 def _pack(high: Array, low: Array) -> Array:
     packed = high.astype(np.int64)
     packed <<= 32

@@ -107,6 +107,16 @@ class CpuBackend(Backend):
         self.workers.each(structure.merge, tasks, _stepped(a), _stepped(b), (*merged.arrays, *places))
         return merged, *places
 
+    def mirror(self, csr: Csr) -> Csr:
+        if csr.size < _MANY:
+            return super().mirror(csr)
+        turned, size = self.transpose(csr), 2 * csr.size
+        both, keep = _empty_like(csr, size, csr.values if csr.uniform else None), allocate(size, np.bool_)
+        np.add(csr.offsets, turned.offsets, out=both.offsets)
+        ranges = self.workers.balance(both.offsets)
+        self.workers.each(structure.interleave, ranges, _stepped(csr), _stepped(turned), both.arrays, keep)
+        return self.compress(both, keep)
+
     def compress(self, csr: Csr, keep: Array) -> Csr:
         ranges = self.workers.balance(csr.offsets)
         if len(ranges) == 1:

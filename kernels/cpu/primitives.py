@@ -138,12 +138,18 @@ greatest = _choice(_greatest_real, ">")
 
 
 @inlined
-def position_in(offsets: Array, columns: Array, row: Any, column: Any) -> Any:
-    """Where the entry is, or -1."""
-    low, high = offsets[row], offsets[row + 1]
+def lower_bound(columns: Array, low: Any, high: Any, column: Any) -> Any:
+    """The first position from low to high whose column is not less."""
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if columns[middle] < column else (low, middle)
+    return low
+
+
+@inlined
+def position_in(offsets: Array, columns: Array, row: Any, column: Any) -> Any:
+    """Where the entry is, or -1."""
+    low = lower_bound(columns, offsets[row], offsets[row + 1], column)
     return low if low < offsets[row + 1] and columns[low] == column else -1
 
 

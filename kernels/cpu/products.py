@@ -1,6 +1,5 @@
 """Splits a product into tasks, and gives each its workspaces."""
 
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -77,16 +76,14 @@ def push(
     cuts = np.zeros((workers.parts(total, _BLOCK_FLOPS) + 1, 2), np.int64)
     enough = total // (len(cuts) - 1) + 1
     count, heaviest = structure.cut_rows(flops, enough, cuts)
-    spaces = threading.local()
+    space = workers.for_each_thread(lambda: _Workspace(job, total, heaviest))
 
     def block(number: int) -> Outcome:
         (first, before), (last, after) = cuts[number : number + 2].tolist()
-        if not hasattr(spaces, "own"):
-            spaces.own = _Workspace(job, total, heaviest)
         # No symbolic pass: the output is sized by a bound, and pages that stay unwritten cost nothing.
         bound = min(after - before, (last - first) * width, enough + width) + 1
         out = filled(last - first + 1, 0, np.int64), allocate(bound, np.uint32), allocate(bound, dtype)
-        size = kernel(first, last, arguments, flops, *spaces.own.for_block(bound), out)
+        size = kernel(first, last, arguments, flops, *space().for_block(bound), out)
         offsets, columns, values = out
         kept = values[:size]
         if 2 * size < bound:
@@ -105,14 +102,12 @@ def pull(workers: Workers, job: Multiplication, flops: Array) -> Csr:
     kernel, arguments, mask = specialise("pull", job.program).pull, _arguments(job), job.mask
     assert mask is not None
     values, found = allocate(mask.size, dtype_of(job.program.type)), allocate(mask.size, np.bool_)
-    spaces = threading.local()
+    width = job.a.width
+    space = workers.for_each_thread(lambda: (allocate(width, arguments[0][2].dtype), np.zeros(width, np.bool_)))
 
     def dots(entries: Range) -> None:
-        if not hasattr(spaces, "present"):
-            spaces.scattered = allocate(job.a.width, arguments[0][2].dtype)
-            spaces.present = np.zeros(job.a.width, np.bool_)
         row = int(np.searchsorted(mask.offsets, entries[0], "right")) - 1
-        kernel(*entries, row, arguments, spaces.scattered, spaces.present, values, found)
+        kernel(*entries, row, arguments, *space(), values, found)
 
     if mask.height == 1:
         # Each task scatters the vector again, so there are only as many as threads.

@@ -162,6 +162,21 @@ def merge(first: int, last: int, shared: int, a: Any, b: Any, out: Any) -> None:
 
 
 @kernel
+def interleave(first: int, last: int, a: Any, b: Any, out: Any, keep: Array) -> None:
+    """The entries of both, a's first where they tie. All are to be kept but those on b's diagonal."""
+    (offsets, columns, values, step), (b_offsets, b_columns, b_values, _), (places, out_columns, out_values) = a, b, out
+    for row in range(first, last):
+        p, q, a_end, b_end = offsets[row], b_offsets[row], offsets[row + 1], b_offsets[row + 1]
+        for place in span(places, row):
+            left = columns[uint64(p)] if p < a_end else 1 << 32
+            right = b_columns[uint64(q)] if q < b_end else 1 << 32
+            out_columns[place], keep[place] = min(left, right), (left <= right) | (right != row)
+            if step:
+                out_values[place] = values[uint64(p)] if left <= right else b_values[uint64(q)]
+            p, q = p + (left <= right), q + (left > right)
+
+
+@kernel
 def compress(first: int, last: int, count: int, end: int, a: Any, keep: Array, out: Any) -> None:
     """The kept entries of these rows go from `count` to `end`. One value that stands for all is not copied."""
     (offsets, columns, values, step), (out_offsets, out_columns, out_values) = a, out

@@ -34,10 +34,7 @@ def cdlp(g: GraphSource, *, iterations: int = 10) -> Output:
 def _kernel(ops: Operations, graph: Index, vertices: Index, directed: bool, iterations: int) -> Index:
     from gbstore.kernels.cpu.algorithms.labels import propagated
 
-    into = ops.backend.rows(graph.matrix.T) if directed else None
-    return named_by_vertex(
-        ops, graph, propagated(ops.backend, ops.backend.rows(graph.matrix), into, iterations), vertices
-    )
+    return named_by_vertex(ops, graph, propagated(ops.backend, graph.matrix.either, directed, iterations), vertices)
 
 
 def _rounds(links: Plan, vertices: Plan, directed: bool, iterations: int) -> Plan:

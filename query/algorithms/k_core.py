@@ -1,4 +1,4 @@
-"""Core numbers of the simple undirected graph, by a kernel that peels one vertex at a time."""
+"""Core numbers of the simple undirected graph, by a kernel that peels the vertices of least degree."""
 
 from gbstore.algebra import types
 from gbstore.query.algorithms.fusing import Operations, per_vertex
@@ -10,7 +10,7 @@ from gbstore.storage.index.building import Index
 
 def k_core(g: GraphSource) -> Output:
     """Each `vertex` and its `core`: the highest k for which it is in a subgraph where every degree is at least k."""
-    core = fused("k_core", [g.undirected().simple()], vector_of(g.vertices, types.INTEGER), Kernel(_kernel, "cores"))
+    core = fused("k_core", [g.undirected().links()], vector_of(g.vertices, types.INTEGER), Kernel(_kernel, "cores"))
     return output(["vertex"], core=core)
 
 

@@ -1,12 +1,15 @@
-"""A minimum spanning forest, by a kernel for Kruskal's algorithm."""
+"""A minimum spanning forest: a kernel finds its pairs of vertices, and DuckDB the edges between them."""
 
-from gbstore.query.algorithms.edge_lookup import least_edges
+from gbstore.algebra import types
 from gbstore.query.algorithms.fusing import Operations
-from gbstore.query.plan.algebra import fused, keep, output
+from gbstore.query.plan.algebra import combine, fused, keep, masked, output
 from gbstore.query.plan.graph import GraphSource
-from gbstore.query.plan.nodes import Kernel, Table
-from gbstore.query.plan.relations import Join, pick
+from gbstore.query.plan.nodes import Kernel, Plan, Table
+from gbstore.query.plan.relations import Aggregate, Concat, Field, Join, Measure, pick, project
+from gbstore.storage.database.sql import as_value
 from gbstore.storage.index.building import Index
+
+_COLUMNS = ("edge", "src", "dst", "weight")
 
 
 def msf(g: GraphSource, *, weight: str | None = None) -> Table:
@@ -15,15 +18,28 @@ def msf(g: GraphSource, *, weight: str | None = None) -> Table:
     Direction is ignored. `weight` names a column to use in place of the graph's own weights.
     """
     g = g.undirected()
-    upper = keep(g.weights(weight, "min"), lambda e: e.i < e.j)
-    forest = output(["i", "j"], weight=fused("msf", [upper], upper.shape, Kernel(_kernel, "components")))
-    found = Join(
-        pick(forest, "weight", start="i", end="j"), least_edges(g, weight, forest), (("start", "i"), ("end", "j"))
-    )
-    return pick(found, "edge", "src", "dst", "weight")
+    lengths, edges = g.weights(weight, "min", combined=False), g.weighted_edges(weight)
+    forest = fused("msf", [lengths], lengths.shape.holding(types.BOOLEAN), Kernel(_kernel, "forests"))
+    if edges is None:
+        found = output(["src", "dst"], weight=masked(combine(lengths, "min"), forest))
+        return project(found, [Field.null("edge", types.INTEGER), *map(Field.of, found.columns)])
+    # Most pairs have one edge, and so need no grouping.
+    single, parallel = (_between(edges, keep(forest, test)) for test in ("NOT v", "v"))
+    least = (Measure(c.name, c.type, "arg_min", (c.name, "weight", "edge", "src")) for c in edges.columns)
+    rows = Concat((pick(single, *_COLUMNS), pick(Aggregate(parallel, ("low", "high"), tuple(least)), *_COLUMNS)))
+    length = Field("weight", lengths.shape.value, expression=as_value("weight", lengths.shape.value))
+    return project(rows, [*map(Field.of, rows.columns[:3]), length])
 
 
-def _kernel(ops: Operations, upper: Index) -> Index:
-    from gbstore.kernels.cpu.algorithms.components import spanning_forest
+def _between(edges: Table, pairs: Plan) -> Table:
+    """The edges that join those pairs in either direction, with their `low` and `high` ends."""
+    ends = (("low", "least(src, dst)"), ("high", "greatest(src, dst)"))
+    fields = (Field(name, edges.columns[1].type, expression=sql) for name, sql in ends)
+    ordered = project(edges, [*map(Field.of, edges.columns), *fields])
+    return Join(ordered, pick(output(["i", "j"], v=pairs), "i", "j"), (("low", "i"), ("high", "j")), "semi")
 
-    return upper.holding(spanning_forest(ops.backend, ops.backend.rows(upper.matrix)))
+
+def _kernel(ops: Operations, graph: Index) -> Index:
+    from gbstore.kernels.cpu.algorithms.forests import spanning_forest
+
+    return graph.holding(spanning_forest(ops.backend, graph.matrix.either))

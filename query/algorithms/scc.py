@@ -9,11 +9,11 @@ from gbstore.storage.index.building import Index
 
 def scc(g: GraphSource) -> Output:
     """Each `vertex` and its strongly connected `component`, which is named by its least vertex."""
-    component = fused("scc", [g.links()], vector_of(g.vertices, g.key_type), Kernel(_kernel, "components"))
+    component = fused("scc", [g.links()], vector_of(g.vertices, g.key_type), Kernel(_kernel, "strong"))
     return output(["vertex"], component=component)
 
 
 def _kernel(ops: Operations, graph: Index) -> Index:
-    from gbstore.kernels.cpu.algorithms.components import strong
+    from gbstore.kernels.cpu.algorithms.strong import strong
 
-    return named_by_vertex(ops, graph, strong(ops.backend, graph.matrix))
+    return named_by_vertex(ops, graph, strong(ops.backend, graph.matrix.either))

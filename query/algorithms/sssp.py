@@ -5,7 +5,7 @@ from math import inf
 from gbstore.algebra import types
 from gbstore.algebra.expressions import call, cast, constant
 from gbstore.errors import DataError, show
-from gbstore.kernels.csr import stack
+from gbstore.kernels.csr import Csr, stack
 from gbstore.kernels.matrix import Sparse
 from gbstore.query.algorithms.bfs import least_parents, levels
 from gbstore.query.algorithms.fusing import Operations, on_vertices
@@ -71,17 +71,19 @@ def distances(lengths: Plan, starts: Plan, vertices: Plan) -> Plan:
 
 
 def _kernel(ops: Operations, graph: Index, starts: Index, vertices: Index) -> Index:
+    return Index(Sparse.of(search_each(ops, graph, on_vertices(ops, graph, starts))), starts.rows, graph.rows)
+
+
+def search_each(ops: Operations, graph: Index, searches: Csr) -> Csr:
     from gbstore.kernels.cpu.algorithms.sssp import NegativeCycle, distances
 
-    searches = on_vertices(ops, graph, starts)
     sources = [searches.columns[a:b] for a, b in zip(searches.offsets, searches.offsets[1:], strict=False)]
     ops.backend.rows(graph.matrix)
     try:
         rows = ops.backend.workers.map(lambda own: distances(ops.backend, graph.matrix, own), sources)
     except NegativeCycle as cycle:
         raise DataError(f"{NEGATIVE_CYCLE}; it passes through {show(graph.rows.key(cycle.args[0]))}") from None
-    found = stack(rows) if rows else searches.with_values(graph.matrix.either.values[:0])
-    return Index(Sparse.of(found), starts.rows, graph.rows)
+    return stack(rows) if rows else searches.with_values(graph.matrix.either.values[:0])
 
 
 def _checked(lengths: Plan, starts: Plan, vertices: Plan) -> Plan:

@@ -142,6 +142,12 @@ class Estimator:
                 return Size(a.entries, a.height, a.height)
             case nodes.Fused("between" | "intersect" | "k_truss" | "bridges" | "max_flow" | "random_walks"):
                 return a
+            case nodes.Fused("msf"):
+                return Size(min(a.entries, a.height), a.height, a.width)
+            case nodes.Fused("closure"):
+                return Size(a.height * a.width, a.height, a.width)
+            case nodes.Fused("distances"):
+                return others[0]
             case nodes.Fused():
                 searches = others[0].height if node.shape.kind == "matrix" and others else 1
                 count = 1 if node.shape.kind == "scalar" else a.height

@@ -19,7 +19,9 @@ def push_submatrix(node: Plan, context: Context) -> Plan:
     pushed: Plan
     match a:
         case nodes.Product():
-            pushed = a.changed(b=chosen(a.b)) if columns else a.changed(a=chosen(a.a))
+            # A diagonal only scales, so the rows or columns are those of the other operand.
+            scales = isinstance(a.b if columns else a.a, nodes.Diagonal)
+            pushed = a.changed(b=chosen(a.b)) if columns != scales else a.changed(a=chosen(a.a))
         case nodes.Union() | nodes.Intersect():
             pushed = a.changed(a=chosen(a.a), b=chosen(a.b))
         case nodes.Map() | nodes.Filter() | nodes.Mask() | nodes.Reshape():

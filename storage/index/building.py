@@ -10,7 +10,7 @@ import numpy as np
 
 from gbstore.algebra import types
 from gbstore.kernels.arrays import Array, to_numpy
-from gbstore.kernels.csr import Csr, from_triples, shrink_uniform, single_row
+from gbstore.kernels.csr import Csr, from_triples, shrink_uniform, single_row, with_mirror_images
 from gbstore.kernels.matrix import Sparse
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.index import keys
@@ -83,13 +83,6 @@ def build_index(duck: Duck, table: Any, layout: Layout, square: Space | None = N
         return Index(Sparse.of(from_triples(j, i, values, 1, len(rows))).T, rows, UNIT, labels)
     csr = from_triples(i, j, values, len(rows), len(columns), duck.workers.sort)
     return Index(Sparse.of(csr, csr if mirrored else None), rows, columns, labels)
-
-
-def with_mirror_images(i: Array, j: Array, *others: Array) -> tuple[Array, ...]:
-    """Other arrays of length one stand for all rows, and stay so."""
-    apart = i != j
-    doubled = (other if len(other) == 1 else np.concatenate([other, other[apart]]) for other in others)
-    return np.concatenate([i, j[apart]]), np.concatenate([j, i[apart]]), *doubled
 
 
 def _axis(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gbstore.kernels.arrays import Array, to_numpy
-from gbstore.kernels.csr import Csr, offsets_of
+from gbstore.kernels.csr import Csr, offsets_of, with_mirror_images
 from gbstore.kernels.matrix import Sparse
 from gbstore.storage.database.duck import Duck
 from gbstore.storage.index import keys
-from gbstore.storage.index.building import Index, with_mirror_images
+from gbstore.storage.index.building import Index
 from gbstore.storage.index.keys import Space
 
 _FEW_CHANGES = 4096

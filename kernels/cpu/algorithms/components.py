@@ -1,4 +1,4 @@
-"""Weak and strong components, each named by its least vertex, and spanning forests."""
+"""Weak components, each named by its least vertex."""
 
 from typing import Any
 
@@ -8,10 +8,8 @@ from gbstore.kernels.arrays import Array, allocate
 from gbstore.kernels.backend import Backend
 from gbstore.kernels.cpu.jit import inlined, kernel
 from gbstore.kernels.cpu.primitives import compare_and_swap, load_shared, span, uint32, uint64
-from gbstore.kernels.csr import Csr
 from gbstore.kernels.matrix import Sparse
 
-_STEPS_BETWEEN_CHECKS = 1 << 23
 _SAMPLES = 256
 
 
@@ -113,63 +111,3 @@ def _compress(first: int, last: int, parent: Array) -> None:
         while parent[root] != root:
             root = parent[root]
         parent[vertex] = root
-
-
-def strong(backend: Backend, graph: Sparse) -> Array:
-    """Tarjan's algorithm, with its stack in arrays. Reversing the edges changes no component."""
-    edges, n = graph.either, graph.height
-    component, order = np.full(n, -1), np.full(n, -1)
-    stacks, stop = np.empty((4, n), np.int64), backend.workers.stop
-    _tarjan(edges.offsets, edges.columns, component, order, stacks, stop)
-    backend.workers.check()
-    return component
-
-
-@kernel
-def _tarjan(offsets: Array, columns: Array, component: Array, order: Array, stacks: Array, stop: Array) -> None:
-    path, cursor, low, open_vertices = stacks[0], stacks[1], stacks[2], stacks[3]
-    visited = opened = 0
-    for start in range(len(order)):
-        depth, entering = 0, start if order[start] < 0 else -1
-        while (depth or entering >= 0) and not load_shared(stop, 0):
-            if entering >= 0:
-                path[depth], cursor[depth], open_vertices[opened] = entering, offsets[entering], entering
-                order[entering] = low[entering] = visited
-                depth, opened, visited, entering = depth + 1, opened + 1, visited + 1, -1
-            vertex = path[depth - 1]
-            if cursor[depth - 1] < offsets[vertex + 1]:
-                target = columns[cursor[depth - 1]]
-                cursor[depth - 1] += 1
-                if order[target] < 0:
-                    entering = target
-                elif component[target] < 0:
-                    low[vertex] = min(low[vertex], order[target])
-                continue
-            depth -= 1
-            if low[vertex] < order[vertex]:
-                low[path[depth - 1]] = min(low[path[depth - 1]], low[vertex])
-                continue
-            bottom, name = opened - 1, vertex
-            while open_vertices[bottom] != vertex:
-                name = min(name, open_vertices[bottom])
-                bottom -= 1
-            for position in range(bottom, opened):
-                component[open_vertices[position]] = name
-            opened = bottom
-
-
-def spanning_forest(backend: Backend, upper: Csr) -> Csr:
-    """Kruskal's algorithm. Of equal weights, the entry that comes first in the matrix wins."""
-    order = np.argsort(upper.all_values(), kind="stable")
-    parent, taken = np.arange(upper.height, dtype=np.uint32), np.zeros(upper.size, np.bool_)
-    rows = upper.row_ids()
-    for start in range(0, upper.size, _STEPS_BETWEEN_CHECKS):
-        backend.workers.check()
-        _take_edges(order[start : start + _STEPS_BETWEEN_CHECKS], rows, upper.columns, parent, taken)
-    return upper.compress(taken)
-
-
-@kernel
-def _take_edges(order: Array, rows: Array, columns: Array, parent: Array, taken: Array) -> None:
-    for p in order:
-        taken[p] = _link(parent, rows[p], columns[p])

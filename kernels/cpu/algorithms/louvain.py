@@ -1,14 +1,15 @@
 """Communities by Louvain's method (Blondel, 2008), refined on the way back down, and by Leiden's (Traag, 2019)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gbstore.kernels.arrays import Array
+from gbstore.kernels.arrays import Array, allocate, filled
 from gbstore.kernels.backend import Backend
-from gbstore.kernels.cpu.jit import kernel
-from gbstore.kernels.cpu.primitives import load_shared, span
-from gbstore.kernels.csr import Csr, stable_order
+from gbstore.kernels.cpu.jit import inlined, kernel
+from gbstore.kernels.cpu.primitives import span, uint32, uint64
+from gbstore.kernels.csr import Csr, offsets_of, stable_order, stack
 
 # The outcome depends on the order of visits, so small graphs get several tries and keep the best.
 _ENTRIES_TO_SPEND = 1 << 19
@@ -16,6 +17,7 @@ _MOST_TRIES = 24
 _LEAST_GAIN = 1e-12
 # Vertices are visited in a random order of runs, each of which lies together in memory.
 _RUNS = 4096
+_WORTH_SHARING = 1 << 17
 
 
 def communities(backend: Backend, graph: Csr, resolution: float, seed: int, connected: bool) -> Array:
@@ -58,9 +60,9 @@ class _Search:
             if count == graph.height:
                 break
             levels.append((graph, community))
-            graph = _merged(graph, community, count)
+            graph = self._merged(graph, community, count)
         for finer, members in reversed(levels):
-            community = self._moved(finer, community[members])
+            community = self._moved(finer, community[members], settled=True)
         return community
 
     def leiden(self, graph: Csr) -> Array:
@@ -71,49 +73,78 @@ class _Search:
         """Only connected parts are merged, so every community is connected."""
         members = np.arange(graph.height)
         while True:
-            community = self._moved(graph, community)
-            count, parts = _renumbered(self._moved(graph, np.arange(graph.height), within=community))
+            community = self._moved(graph, community, settled=community.max() < graph.height // 2)
+            count, parts = _renumbered(self._refined(graph, community))
             if count == graph.height:
                 return members
             coarse = np.empty(count, np.int64)
             coarse[parts] = community
-            graph, members, community = _merged(graph, parts, count), parts[members], _renumbered(coarse)[1]
+            graph, members, community = self._merged(graph, parts, count), parts[members], _renumbered(coarse)[1]
 
-    def _moved(self, graph: Csr, community: Array, within: Array | None = None) -> Array:
-        n, run = graph.height, graph.height // _RUNS + 1
+    def _moved(self, graph: Csr, community: Array, settled: bool = False) -> Array:
+        """Moves each vertex to its best neighbouring community, and again if a neighbour has moved since.
+
+        Moves are made in one order, so the outcome is the same for any number of threads. Where few vertices are
+        likely to move, as when the communities are `settled`, the threads first find which.
+        """
+        (state, order, space), workers = self._start(graph, community), self._workers
+        ranges, everywhere, due = workers.balance(graph.offsets), np.empty(0, np.int32), state[-1]
+        while True:
+            screened = settled and int(np.count_nonzero(due)) * graph.size > _WORTH_SHARING * graph.height
+            if screened:
+                workers.map(
+                    lambda rows: _screen(*rows, graph.arrays, everywhere, state, space(), self._penalty), ranges
+                )
+            visits, moves = _sweep(graph.arrays, order, everywhere, state, space(), self._penalty)
+            workers.check()
+            if not moves:
+                return state[0]
+            settled = screened or moves * 2 < visits
+
+    def _refined(self, graph: Csr, within: Array) -> Array:
+        """Each vertex that is still alone may join a neighbour of its own community. No community affects another."""
+        (state, order, space), bounds = self._start(graph, np.arange(graph.height)), within.astype(np.int32)
+        parts = self._workers.available if graph.size > _WORTH_SHARING else 1
+        sizes = np.bincount(bounds, graph.degrees())
+        shares = ((sizes.cumsum() - sizes / 2) * parts // (graph.size + 1)).astype(np.int32)[bounds[order]]
+        self._workers.map(
+            lambda part: _sweep(graph.arrays, order[shares == part], bounds, state, space(), self._penalty),
+            range(parts),
+        )
+        return state[0]
+
+    def _start(self, graph: Csr, community: Array) -> tuple[tuple[Array, ...], Array, Callable[[], Any]]:
+        """Each vertex's community and degree, each community's volume and who is due; an order; and workspaces."""
+        n, run, workers = graph.height, graph.height // _RUNS + 1, self._workers
         order = (self._random.permutation(-(-n // run))[:, None] * run + self._random.permutation(run)).ravel()
-        degree = np.empty(n)
-        _degrees(graph.offsets, graph.values, degree)
-        state = degree, np.bincount(community, degree, minlength=n), np.full(n, -1.0), np.empty(n + 1, np.int32)
-        labels, bounds = (
-            community.astype(np.int32),
-            np.empty(0, np.int32) if within is None else within.astype(np.int32),
-        )
-        _sweep(
-            graph.arrays,
-            order[order < n],
-            labels,
-            bounds,
-            np.ones(n, np.bool_),
-            state,
-            self._penalty,
-            self._workers.stop,
-        )
-        self._workers.check()
-        return labels
+        degree = allocate(n, np.float64)
+        workers.each(_degrees, workers.balance(graph.offsets), graph.offsets, graph.values, degree)
+        state = community.astype(np.int32), degree, np.bincount(community, degree, minlength=n), np.ones(n, np.bool_)
+        space = workers.for_each_thread(lambda: (filled(n, -1.0, np.float64), allocate(n + 1, np.int32)))
+        return state, order[order < n], space
 
+    def _merged(self, graph: Csr, community: Array, count: int) -> Csr:
+        """A vertex for each community. Its rows are not sorted."""
+        workers, members, firsts = self._workers, stable_order(community), offsets_of(np.bincount(community))
+        entries = offsets_of(np.bincount(community, graph.degrees()).astype(np.int64))
 
-def _merged(graph: Csr, community: Array, count: int) -> Csr:
-    """A vertex for each community. Its rows are not sorted."""
-    offsets, columns, weights = np.zeros(count + 1, np.int64), np.empty(graph.size, np.uint32), np.empty(graph.size)
-    members = stable_order(community)
-    _merge(graph.arrays, members, community, np.full(count, -1), (offsets, columns, weights))
-    return Csr(count, offsets, columns[: offsets[-1]], weights[: offsets[-1]])
+        def merge(communities: tuple[int, int]) -> Csr:
+            first, last = communities
+            room, offsets = int(entries[last] - entries[first]), np.zeros(last - first + 1, np.int64)
+            columns, weights, own = (
+                allocate(room, np.uint32),
+                allocate(room, np.float64),
+                members[firsts[first] : firsts[last]],
+            )
+            _merge(graph.arrays, own, community, first, filled(count, -1, np.int64), (offsets, columns, weights))
+            return Csr(count, offsets, columns[: offsets[-1]], weights[: offsets[-1]])
+
+        return stack(workers.map(merge, workers.balance(entries)))
 
 
 @kernel
-def _degrees(offsets: Array, weights: Array, degree: Array) -> None:
-    for vertex in range(len(degree)):
+def _degrees(first: int, last: int, offsets: Array, weights: Array, degree: Array) -> None:
+    for vertex in range(first, last):
         total = 0.0
         for p in span(offsets, vertex):
             total += weights[p]
@@ -121,10 +152,10 @@ def _degrees(offsets: Array, weights: Array, degree: Array) -> None:
 
 
 @kernel
-def _merge(graph: Any, members: Array, community: Array, places: Array, merged: Any) -> None:
+def _merge(graph: Any, members: Array, community: Array, first: int, places: Array, merged: Any) -> None:
     (offsets, columns, weights), (new_offsets, new_columns, new_weights), size = graph, merged, 0
     for vertex in members:
-        own = community[vertex]
+        own = community[vertex] - first
         for p in span(offsets, vertex):
             other = community[columns[p]]
             if places[other] < new_offsets[own]:
@@ -134,44 +165,55 @@ def _merge(graph: Any, members: Array, community: Array, places: Array, merged: 
         new_offsets[own + 1] = size
 
 
-@kernel
-def _sweep(
-    graph: Any, order: Array, community: Array, bounds: Array, due: Array, state: Any, penalty: float, stop: Array
-) -> None:
-    """Moves each vertex to its best neighbouring community, and again if a neighbour has moved since.
+@inlined
+def _best(graph: Any, vertex: Any, bounds: Array, state: Any, space: Any, penalty: float) -> Any:
+    """The community that the vertex gains most by joining: with `bounds`, that of a neighbour with the same bound."""
+    (offsets, columns, weights), (community, degree, volume, _), (links, touched) = graph, state, space
+    own, count, is_bounded = community[vertex], 1, len(bounds) > 0
+    touched[0], links[own] = own, 0.0
+    for p in span(offsets, vertex):
+        if columns[p] != vertex and (not is_bounded or bounds[columns[p]] == bounds[vertex]):
+            other = uint32(community[columns[p]])
+            touched[uint64(count)], held = other, links[other]
+            count += held < 0
+            links[other] = max(held, 0.0) + weights[p]
+    best, best_gain = own, links[own] - (penalty * (volume[own] - degree[vertex]) - _LEAST_GAIN) * degree[vertex]
+    links[own] = -1.0
+    for label in touched[1:count]:
+        gain = links[uint32(label)] - penalty * volume[uint32(label)] * degree[vertex]
+        if gain > best_gain:
+            best, best_gain = label, gain
+        links[uint32(label)] = -1.0
+    return best
 
-    With `bounds`, only a vertex that is alone moves, and only to a neighbour that has the same bound.
-    """
-    offsets, columns, weights = graph
-    degree, volume, links, touched = state
-    is_bounded, moved = len(bounds) > 0, True
-    while moved and not load_shared(stop, 0):
-        moved = False
-        for vertex in order:
-            if not due[vertex]:
-                continue
-            due[vertex] = False
-            own, count = community[vertex], 1
-            touched[0], links[own] = own, 0.0
+
+@kernel
+def _screen(first: int, last: int, graph: Any, bounds: Array, state: Any, space: Any, penalty: float) -> None:
+    """Leaves due only the vertices that would move."""
+    community, due = state[0], state[3]
+    for vertex in range(first, last):
+        if due[vertex]:
+            due[vertex] = _best(graph, vertex, bounds, state, space, penalty) != community[vertex]
+
+
+@kernel
+def _sweep(graph: Any, order: Array, bounds: Array, state: Any, space: Any, penalty: float) -> tuple[int, int]:
+    """Gives the numbers of visits and of moves. With `bounds`, only a vertex that is alone moves."""
+    (offsets, columns, _), (community, degree, volume, due) = graph, state
+    visits = moves = 0
+    for vertex in order:
+        if not due[vertex]:
+            continue
+        due[vertex], visits = False, visits + 1
+        own, best = community[vertex], _best(graph, vertex, bounds, state, space, penalty)
+        if best == own:
+            continue
+        volume[own] -= degree[vertex]
+        volume[best] += degree[vertex]
+        community[vertex], moves = best, moves + 1
+        if len(bounds):
+            due[best] = False
+        else:
             for p in span(offsets, vertex):
-                if columns[p] != vertex and (not is_bounded or bounds[columns[p]] == bounds[vertex]):
-                    other = community[columns[p]]
-                    touched[count], held = other, links[other]
-                    count += held < 0
-                    links[other] = max(held, 0.0) + weights[p]
-            volume[own] -= degree[vertex]
-            best, best_gain = own, links[own] - (penalty * volume[own] - _LEAST_GAIN) * degree[vertex]
-            for position in range(count):
-                other = touched[position]
-                gain = links[other] - penalty * volume[other] * degree[vertex]
-                if gain > best_gain:
-                    best, best_gain = other, gain
-                links[other] = -1.0
-            volume[best] += degree[vertex]
-            community[vertex] = best
-            if best != own and is_bounded:
-                due[best] = False
-            elif best != own:
-                moved = True
-                for p in span(offsets, vertex):
-                    due[columns[p]] |= community[columns[p]] != best
+                due[columns[p]] |= community[columns[p]] != best
+    return visits, moves

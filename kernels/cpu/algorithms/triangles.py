@@ -1,6 +1,5 @@
 """Triangles of a simple undirected graph, with its vertices renumbered by degree."""
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -44,15 +43,14 @@ def count(backend: Backend, graph: Csr, per_vertex: bool) -> Array:
         np.empty(n, np.int64),
     )
     workers.each(_set_bits, workers.balance(up_offsets), up_offsets, up, hubs, rest)
-    spaces, tallies = threading.local(), []
+    lists, tallies = (up_offsets, up, down_offsets, down, starts, hubs, rest), []
 
-    def close(vertices: tuple[int, int]) -> int:
-        if not hasattr(spaces, "marks"):
-            spaces.marks, spaces.tally = np.zeros(n, np.uint8), np.zeros(n if per_vertex else 0, np.int64)
-            tallies.append(spaces.tally)
-        return _close(*vertices, (up_offsets, up, down_offsets, down, starts, hubs, rest), spaces.marks, spaces.tally)
+    def arrays() -> tuple[Array, Array]:
+        tallies.append(tally := np.zeros(n if per_vertex else 0, np.int64))
+        return np.zeros(n, np.uint8), tally
 
-    total = sum(workers.map(close, workers.balance(down_offsets, 1 << 17)))
+    space = workers.for_each_thread(arrays)
+    total = sum(workers.map(lambda rows: _close(*rows, lists, *space()), workers.balance(down_offsets, 1 << 17)))
     return np.sum(tallies, axis=0)[rank] if per_vertex else np.array([total], np.int64)
 
 

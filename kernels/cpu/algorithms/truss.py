@@ -1,40 +1,64 @@
 """The k-truss: count each edge's triangles once, then take away the weak edges one at a time."""
 
-import threading
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
 
-from gbstore.kernels.arrays import Array
+from gbstore.kernels.arrays import Array, allocate, filled
 from gbstore.kernels.backend import Backend
+from gbstore.kernels.cpu.algorithms.simple import simple
 from gbstore.kernels.cpu.jit import inlined, kernel
-from gbstore.kernels.cpu.primitives import load_shared, position_in
+from gbstore.kernels.cpu.primitives import load_shared, position_in, span
 from gbstore.kernels.csr import Csr
 
 _GONE = -(1 << 30)
 
 
-def truss(backend: Backend, graph: Csr, least: int) -> Csr:
+def truss(backend: Backend, links: Csr, least: int) -> Csr:
     """Each remaining edge of the simple graph, in one of its two directions."""
-    n, workers, degree = graph.height, backend.workers, graph.degrees()
+    graph, n, workers = simple(backend, links), links.height, backend.workers
     # Edges point at the busier end, so that no list is long.
-    rank = degree * n + np.arange(n)
-    upward = backend.compress(graph, np.repeat(rank, degree) < rank[graph.columns])
-    spaces: dict[int, tuple[Array, Array]] = {}
+    degree, rises = (
+        np.subtract(graph.offsets[1:], graph.offsets[:-1], out=allocate(n, np.int64)),
+        allocate(graph.size, np.bool_),
+    )
+    workers.each(_orient, workers.balance(graph.offsets), graph.offsets, graph.columns, degree, rises)
+    upward, tallies = backend.compress(graph, rises), []
 
-    def count(rows: tuple[int, int]) -> None:
-        if (thread := threading.get_ident()) not in spaces:
-            spaces[thread] = np.zeros(upward.size, np.int32), np.zeros(n, np.int32)
-        _count(*rows, upward.offsets, upward.columns, *spaces[thread], np.empty(n, np.int32))
+    def arrays() -> tuple[Array, Array, Array]:
+        tallies.append(tally := filled(upward.size, 0, np.int32))
+        return tally, filled(n, 0, np.int32), allocate(n, np.int32)
 
-    workers.map(count, workers.balance(upward.offsets, 1 << 15))
-    support = sum((own for own, _ in spaces.values()), np.zeros(upward.size, np.int32))
-    queue, weak = np.empty(upward.size, np.int64), np.flatnonzero(support < least)
-    queue[: len(weak)] = weak
-    lists = (graph.offsets, graph.columns), (upward.offsets, upward.columns)
-    _peel(lists, upward.row_ids(), rank, support, queue, len(weak), least, workers.stop)
-    workers.check()
+    space = workers.for_each_thread(arrays)
+    workers.map(
+        lambda rows: _count(*rows, upward.offsets, upward.columns, *space()), workers.balance(upward.offsets, 1 << 16)
+    )
+    support = reduce(iadd, tallies)
+    # An edge in no triangle takes none from another.
+    weak = np.flatnonzero((support < least) & (support > 0))
+    if len(weak):
+        queue, lists = (
+            allocate(upward.size, np.int64),
+            ((graph.offsets, graph.columns), (upward.offsets, upward.columns)),
+        )
+        queue[: len(weak)] = weak
+        _peel(lists, upward.row_ids(), degree, support, queue, len(weak), least, workers.stop)
+        workers.check()
     return backend.compress(upward, support >= least)
+
+
+@inlined
+def _rises(degree: Array, a: Any, b: Any) -> Any:
+    return (degree[a] < degree[b]) | ((degree[a] == degree[b]) & (a < b))
+
+
+@kernel
+def _orient(first: int, last: int, offsets: Array, columns: Array, degree: Array, rises: Array) -> None:
+    for vertex in range(np.uint32(first), np.uint32(last)):
+        for p in span(offsets, vertex):
+            rises[p] = _rises(degree, vertex, columns[p])
 
 
 @kernel
@@ -57,13 +81,13 @@ def _count(first: int, last: int, offsets: Array, columns: Array, support: Array
 
 
 @inlined
-def _edge(upward: Any, rank: Array, a: Any, b: Any) -> Any:
-    return position_in(upward[0], upward[1], a, b) if rank[a] < rank[b] else position_in(upward[0], upward[1], b, a)
+def _edge(upward: Any, degree: Array, a: Any, b: Any) -> Any:
+    return position_in(upward[0], upward[1], a, b) if _rises(degree, a, b) else position_in(upward[0], upward[1], b, a)
 
 
 @kernel
 def _peel(
-    lists: Any, rows: Array, rank: Array, support: Array, queue: Array, tail: int, least: int, stop: Array
+    lists: Any, rows: Array, degree: Array, support: Array, queue: Array, tail: int, least: int, stop: Array
 ) -> None:
     (offsets, columns), upward = lists
     head = 0
@@ -76,10 +100,10 @@ def _peel(
             if left <= 0:
                 break
             third = np.int64(columns[p])
-            far = _edge(upward, rank, b, third)
-            if far >= 0 and support[far] >= 0 and support[_edge(upward, rank, a, third)] >= 0:
+            far = _edge(upward, degree, b, third)
+            if far >= 0 and support[far] >= 0 and support[_edge(upward, degree, a, third)] >= 0:
                 left -= 1
-                for other in (far, _edge(upward, rank, a, third)):
+                for other in (far, _edge(upward, degree, a, third)):
                     support[other] -= 1
                     if support[other] == least - 1:
                         queue[tail] = other

@@ -16,7 +16,7 @@ from gbstore.query.engines.kernel.products import require_unwrapped, second_opin
 from gbstore.query.engines.kernel.values import Aligner, monoid_on_codes
 from gbstore.query.plan import nodes
 from gbstore.storage.index import keys
-from gbstore.storage.index.building import Index, with_mirror_images
+from gbstore.storage.index.building import Index
 from gbstore.storage.index.keys import UNIT, Space
 from gbstore.storage.ingest.create_matrix import repeated_entry
 
@@ -185,8 +185,7 @@ class Elementwise(Aligner):
 
     def mirror(self, a: Index) -> Index:
         space = keys.unite(self.duck, a.rows, a.columns)
-        i, j, values = with_mirror_images(*self._on_host(self.moved(a, space, space).matrix.either))
-        csr = self.upload(from_triples(i, j, values, len(space), len(space)))
+        csr = self.backend.mirror(self.moved(a, space, space).matrix.either)
         return Index(Sparse.of(csr, csr), space, space, a.labels)
 
     def square(self, a: Index, vertices: Index, symmetric: bool) -> Index:
