@@ -18,13 +18,15 @@ from gbstore.query.execute.executor import Executor
 from gbstore.query.physical.choose_engines import Choice, force
 from gbstore.query.physical.startup import expressions_of, seconds_to_compile
 from gbstore.query.plan import nodes
-from gbstore.query.plan.nodes import Node, Output, Plan, rewrite
+from gbstore.query.plan.nodes import Node, Output, Plan, rewrite, walk
 from gbstore.storage.database.sql import Column
 from gbstore.storage.index.keys import literal_keys
 from gbstore.storage.session import Session, open_session
 
 _LEAVES = (nodes.Stored, nodes.Scan, nodes.StoredKeys, nodes.RangeKeys, nodes.TableKeys)
-_SIZE = 3
+# Kernels check no bounds, and some rely on an undirected graph's symmetry, so every made-up matrix has it.
+_MATRIX = {"i": [1, 1, 2, 2, 3, 3], "j": [2, 3, 1, 3, 1, 2], "v": [1, 2, 1, 3, 2, 3]}
+_VECTOR = {"i": [1, 2, 3], "v": [1, 2, 3]}
 _lock = threading.Lock()
 # The thread, and what stops it between two kernels.
 _running: list[tuple[threading.Thread, threading.Event]] = []
@@ -53,8 +55,14 @@ def _kind(node: Node) -> object:
     return type(node), operation, node.shape.types if isinstance(node, Plan) else None
 
 
+def _has_only_a_kernel(node: Node) -> bool:
+    """The query itself compiles such a kernel, whose arguments made-up entries could not stand for."""
+    return isinstance(node, nodes.Fused) and node.definition is None
+
+
 def start(choice: Choice) -> None:
     outputs = [node for node, engine in choice.engine_of.items() if engine == NUMBA and isinstance(node, Output)]
+    outputs = [output for output in outputs if not any(map(_has_only_a_kernel, walk(output)))]
     kinds = hash(tuple(map(_kind, choice.engine_of)))
     with _lock:
         if outputs and kinds not in _tried and not is_busy() and seconds_to_compile(choice.engine_of):
@@ -67,8 +75,10 @@ def start(choice: Choice) -> None:
 
 
 def _entries(workers: Workers, *columns: Column) -> Any:
+    sample = _MATRIX if any(column.name == "j" for column in columns) else _VECTOR
+
     def made(column: Column) -> Any:
-        numbers = np.arange(1, _SIZE + 1) if column.name != "j" else np.roll(np.arange(1, _SIZE + 1), 1)
+        numbers = np.array(sample[column.name])
         if column.name == "v" and not types.is_label(column.type):
             return numbers.astype(dtype_of(column.type))
         return literal_keys(numbers.tolist() if column.type == types.INTEGER else list(map(str, numbers)), column.type)
@@ -85,7 +95,7 @@ def _in_miniature(node: Node, old: Node) -> Node:
     i, j, v = (Column(name, type) if type else None for name, type in zip("ijv", shape.types, strict=True))
     columns = tuple(filter(None, (i, j, v)))
     assert i
-    return nodes.Scan(nodes.Generated(_entries, columns, columns, _SIZE), i, j, v, "a sample")
+    return nodes.Scan(nodes.Generated(_entries, columns, columns, len(_MATRIX["i"])), i, j, v, "a sample")
 
 
 class _Stoppable(Workers):

@@ -2,9 +2,13 @@
 
 import os
 import shutil
+import threading
 
 import pytest
 from support import run_python
+
+from gbstore.kernels.cpu.algorithms import triangles
+from gbstore.query.execute import warm_up
 
 SEARCH = """
 import gbstore, sys
@@ -81,3 +85,13 @@ while warm_up.is_busy():
 print("[numba" in db.sql(f"EXPLAIN {sql}").fetchone()[1], totals == {len(db.sql(sql))})
 """
     assert run_python(script, env={**os.environ, "GBSTORE_CACHE": str(tmp_path)}).split() == ["False", "True", "True"]
+
+
+def test_warming_up_gives_a_kernel_only_what_it_can_take(db, monkeypatch):
+    """It counts on symmetry, and would write past its arrays without it."""
+    given = []
+    monkeypatch.setattr(triangles, "count", lambda backend, graph, per_vertex: given.append(graph))
+    db.sql("CREATE GRAPH g FROM grid_graph(3, 3) WITH (directed = false)")
+    db._client.table(db.graph("g")._call("triangles"), lambda table: warm_up._compile([table], threading.Event()))
+    pairs = set(zip(given[0].row_ids().tolist(), given[0].columns.tolist(), strict=True))
+    assert pairs and pairs == {(j, i) for i, j in pairs}
