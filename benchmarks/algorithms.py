@@ -9,75 +9,92 @@ import networkit as nk
 import numpy as np
 
 import gbstore
-from benchmarks.graphs import kronecker, road
-from benchmarks.timing import once
+from benchmarks.graphs import Sample, kronecker, road
+from benchmarks.timing import once, shown
 
 _ROUNDS = 3
 
 
-def _first_call(path, call):
-    """On a new connection, so that the index is read from the file. The kernels are compiled."""
-    with gbstore.connect(path, config={"engine": "numba"}) as db:
-        return once(lambda: db.sql(f"FROM {call}").to_arrow())
+def _first_calls(sample, directed, path, call):
+    """Once right after the graph is stored, which leaves its index in memory, and once on a new connection."""
+    settings, query = {"engine": "numba"}, f"FROM {call}"
+    path.unlink(missing_ok=True)
+    with gbstore.connect(path, config=settings) as db:
+        sample.store(db, directed=directed).sql("CHECKPOINT")
+        seconds, answer = once(lambda: db.sql(query).to_arrow())
+    with gbstore.connect(path, config=settings) as db:
+        return seconds, answer, once(lambda: db.sql(query).to_arrow())[0]
 
 
-def _peers(sample):
-    pairs = np.stack([sample.src, sample.dst], axis=1)
-    ig, weights = igraph.Graph(sample.n, pairs), sample.weight.astype(float)
-    plain = nk.GraphFromCoo((sample.src.astype(np.uint64), sample.dst.astype(np.uint64)), sample.n)
-    weighted = nk.GraphFromCoo(
-        (weights, (sample.src.astype(np.uint64), sample.dst.astype(np.uint64))), sample.n, weighted=True
-    )
+def _partition(method):
+    return method.run().getPartition().getVector()
+
+
+def _peers(sample, directed):
+    """For each call, its goal and its peers."""
+    ends, weights = (sample.src.astype(np.uint64), sample.dst.astype(np.uint64)), sample.weight
+    ig = igraph.Graph(sample.n, np.stack([sample.src, sample.dst], axis=1), directed=directed)
+    plain = nk.GraphFromCoo(ends, sample.n, directed=directed)
+    if directed:
+        strong = nk.components.StronglyConnectedComponents
+        return ig, {"scc(g)": (1, {"igraph": ig.connected_components, "NetworKit": lambda: strong(plain).run()})}
+    weighted = nk.GraphFromCoo((weights, ends), sample.n, weighted=True)
     plain.indexEdges()
-
-    def found(method):
-        return method.run().getPartition().getVector()
-
-    return ig, {
-        "cdlp(g)": (1.5, {"NetworKit": lambda: nk.community.PLP(plain, maxIterations=10).run()}),
-        "louvain(g)": (1.5, {"NetworKit": lambda: found(nk.community.PLM(weighted, True))}),
-        "leiden(g)": (1.5, {"igraph": lambda: ig.community_leiden("modularity", weights).membership}),
-        "k_core(g)": (1.5, {"igraph": ig.coreness, "NetworKit": lambda: nk.centrality.CoreDecomposition(plain).run()}),
-        "msf(g)": (
+    jobs = {
+        "cdlp(g)": (1.5, ig.community_label_propagation, lambda: nk.community.PLP(plain, maxIterations=10).run()),
+        "louvain(g)": (
             1.5,
-            {
-                "NetworKit": lambda: nk.graph.KruskalMSF(weighted).run(),
-                "igraph": lambda: ig.spanning_tree(weights, False),
-            },
+            lambda: ig.community_multilevel(weights).membership,
+            lambda: _partition(nk.community.PLM(weighted, True)),
         ),
-        "scc(g)": (1, {"igraph": ig.as_directed().connected_components}),
-        "k_truss(g, 5)": (0.5, {"NetworKit's triangles": lambda: nk.sparsification.TriangleEdgeScore(plain).run()}),
+        "leiden(g)": (
+            1.5,
+            lambda: ig.community_leiden("modularity", weights).membership,
+            lambda: _partition(nk.community.ParallelLeiden(weighted)),
+        ),
+        "k_core(g)": (1.5, ig.coreness, lambda: nk.centrality.CoreDecomposition(plain).run()),
+        "msf(g)": (1.5, lambda: ig.spanning_tree(weights, False), lambda: nk.graph.KruskalMSF(weighted).run()),
+        "harmonic(g)": (10, ig.harmonic_centrality, lambda: nk.centrality.HarmonicCloseness(plain).run()),
     }
+    found = {call: (goal, {"igraph": first, "NetworKit": second}) for call, (goal, first, second) in jobs.items()}
+    triangles = {"NetworKit's triangles": lambda: nk.sparsification.TriangleEdgeScore(plain).run()}
+    return ig, found | {"k_truss(g, 5)": (0.5, triangles)}
 
 
-def _race(report, path, job, call, goal, peers, score=None):
-    _first_call(path, call)
-    runs = {"gbstore": [_first_call(path, call) for _ in range(_ROUNDS)]}
-    runs |= {name: [once(work) for _ in range(_ROUNDS)] for name, work in peers.items()}
-    if score:
-        table = runs["gbstore"][0][1].sort_by("vertex")
-        parts = {name: found[0][1] for name, found in runs.items()} | {"gbstore": table["community"].to_pylist()}
-        job += f" (modularity {', '.join(f'{score(part):.4f}' for part in parts.values())})"
-    report.against_peers(job, {name: statistics.median(t for t, _ in found) for name, found in runs.items()}, goal)
+def _race(report, sample, directed, path, call, goal, peers, ig):
+    """They take turns. A peer that is three times slower than another is run once."""
+    _first_calls(sample, directed, path, call)
+    runs = {name: [] for name in ("gbstore", *peers)}
+    for _ in range(_ROUNDS):
+        runs["gbstore"].append(_first_calls(sample, directed, path, call))
+        best = min((runs[name][0][0] for name in peers if runs[name]), default=0)
+        for name, work in peers.items():
+            if not runs[name] or runs[name][0][0] < 3 * best:
+                runs[name].append(once(work))
+    job = f"{call}, {sample.name}"
+    if call.startswith(("louvain", "leiden")):
+        parts = {name: found[0][1] for name, found in runs.items()}
+        parts["gbstore"] = parts["gbstore"].sort_by("vertex")["community"].to_pylist()
+        job += f" ({', '.join(f'{name} {ig.modularity(part, sample.weight):.4f}' for name, part in parts.items())})"
+    times = {name: statistics.median(run[0] for run in found) for name, found in runs.items()}
+    report.against_peers(job, times, goal, from_the_file=shown(statistics.median(run[2] for run in runs["gbstore"])))
+
+
+def _turned_at_random(sample):
+    turned = np.random.default_rng(2).random(len(sample.src)) < 0.5
+    return Sample(sample.name, np.where(turned, sample.dst, sample.src), np.where(turned, sample.src, sample.dst))
 
 
 def algorithms(report):
+    calls = ("cdlp(g)", "louvain(g)", "leiden(g)", "k_core(g)", "msf(g)", "k_truss(g, 5)")
+    samples = kronecker(17, 16), road()
+    heats = [(sample, False, calls) for sample in samples]
+    heats += [(_turned_at_random(sample), True, ["scc(g)"]) for sample in samples]
     with tempfile.TemporaryDirectory() as folder:
-        for name, sample in (
-            ("Kronecker 17", kronecker(17, 16)),
-            ("road", road()),
-            ("Kronecker 14", kronecker(14, 16)),
-        ):
-            path, (ig, jobs) = Path(folder) / f"{name}.db", _peers(sample)
-            sample.store(gbstore.connect(path)).close()
-            if name == "Kronecker 14":
-                jobs = {"harmonic(g)": (10, {"igraph": ig.harmonic_centrality})}
-            for call, (goal, peers) in jobs.items():
-
-                def score(part, ig=ig, sample=sample):
-                    return ig.modularity(part, sample.weight.astype(float))
-
-                _race(report, path, f"{call}, {name}", call, goal, peers, score if call[0] == "l" else None)
+        for sample, directed, chosen in [*heats, (kronecker(14, 16), False, ["harmonic(g)"])]:
+            ig, jobs = _peers(sample, directed)
+            for call in chosen:
+                _race(report, sample, directed, Path(folder) / "g.db", call, *jobs[call], ig)
 
 
 PARTS = {"algorithms": algorithms}

@@ -38,11 +38,11 @@ class Sample:
         degrees = np.bincount(self.src, minlength=self.n) + np.bincount(self.dst, minlength=self.n)
         return np.argsort(-degrees, kind="stable")[:count].tolist()
 
-    def store(self, db, name="g", weighted=True, text=False):
+    def store(self, db, name="g", weighted=True, text=False, directed=False):
         key = "format('v{{:07d}}', {0}) AS {0}" if text else "{0}"
         db.register("sample", self.edges)
         columns = f"{key.format('src')}, {key.format('dst')}{', weight' * weighted}"
-        db.sql(f"CREATE OR REPLACE GRAPH {name} FROM (SELECT {columns} FROM sample) WITH (directed = false)")
+        db.sql(f"CREATE OR REPLACE GRAPH {name} FROM (SELECT {columns} FROM sample) WITH (directed = {directed})")
         db.unregister("sample")
         return db
 

@@ -57,14 +57,14 @@ class Report:
             print(f"\n| {' | '.join(name.replace('_', ' ') for name in cells)} |\n|{'---|' * len(cells)}")
         print(f"| {' | '.join(map(str, cells.values()))} |", flush=True)
 
-    def against_peers(self, job, times, goal):
+    def against_peers(self, job, times, goal, **more):
         ours = times["gbstore"]
         peers = sorted((seconds, name) for name, seconds in times.items() if name != "gbstore")
         speedup = peers[0][0] / ours
         self.speedups.append((job, speedup, peers[0][1]))
         listed = ", ".join(f"{name} {shown(seconds)}" for seconds, name in peers)
         aim = "none" if goal is None else f"{goal}{'' if speedup >= goal else ' (missed)'}"
-        self.row(job=job, gbstore=shown(ours), peers=listed, speedup=f"{speedup:.2f}", goal=aim)
+        self.row(job=job, gbstore=shown(ours), peers=listed, speedup=f"{speedup:.2f}", goal=aim, **more)
 
     def bounded(self, measure, figures, value, limit, unit=""):
         missed = "" if value <= limit else " (missed)"
