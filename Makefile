@@ -21,7 +21,7 @@ test-install: $(VENV)/.has-test
 	$(PYTEST) tests/install_checks.py
 
 test-networkx: $(VENV)/.has-test
-	$(PYTEST) tests/networkx_checks.py
+	$(PYTEST) -n auto --dist worksteal tests/networkx_checks.py
 
 test-long: $(VENV)/.has-test
 	GBSTORE_TEST_SCALE=10 $(PYTEST) -n auto --dist worksteal

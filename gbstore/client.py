@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
@@ -17,7 +18,7 @@ from gbstore.query.bind import operands
 from gbstore.query.bind.binder import Binder, PlacedError, UnknownName
 from gbstore.query.bind.lazy import Lazy, LazyBinder, Lifted, lift
 from gbstore.query.bind.operands import Bound
-from gbstore.query.execute.answer import Answer
+from gbstore.query.execute.answer import NOTHING, Answer
 from gbstore.query.execute.reads import Read
 from gbstore.query.execute.restarts import run_statement
 from gbstore.query.plan.nodes import Table
@@ -104,6 +105,13 @@ class Client:
                     self.session.duck.streams = None
                     self.note_transaction(handle)
                 each(answer)
+
+    def last_answer(
+        self, text: str, parameters: Any = None, handle: object = None, streams: str | None = None
+    ) -> Answer:
+        last = deque([NOTHING], maxlen=1)
+        self.script(text, parameters, last.append, handle, streams)
+        return last[0]
 
     def _run(self, statement: Unparsed, values: dict[str, Any]) -> Answer:
         interpreter = self.interpreter

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, Self
 
 import pyarrow as pa
@@ -14,8 +13,9 @@ from gbstore.errors import ProgrammingError
 from gbstore.graph import Graph
 from gbstore.interop.frames import dataset_of
 from gbstore.matrix import Matrix, Vector, lazy_data
+from gbstore.query.bind.binder import Binder
 from gbstore.query.bind.lazy import TABLE, Lazy
-from gbstore.query.execute.answer import NOTHING, count_answer
+from gbstore.query.execute.answer import count_answer
 from gbstore.query.syntax.statements import SETTINGS
 from gbstore.result import Result
 from gbstore.storage.catalog.objects import GRAPH, HYPERGRAPH, MATRIX, VECTOR
@@ -64,20 +64,22 @@ class Connection:
 
     def sql(self, text: str, params: Parameters = None) -> Result:
         """Runs every statement of the text now, and returns the last one's rows."""
-        return self._run(text, params, self)
+        return Result(self._client.last_answer(text, params, self))
 
     execute = sql
 
     def executemany(self, text: str, many: Iterable[Parameters]) -> Result:
         """Runs the text for each set of parameters, all in one transaction, and gives the number of rows changed."""
-        with self._transaction(self, may_join=True):
-            return Result(count_answer(self._client.batch(text, many)))
+        return Result(count_answer(self._run_many(text, many, self)))
+
+    def _run_many(self, text: str, many: Iterable[Parameters], handle: object) -> int:
+        with self._transaction(handle, may_join=True):
+            return self._client.batch(text, many)
 
     def stream(self, text: str, params: Parameters = None) -> pa.RecordBatchReader:
         """The last statement's rows, a batch at a time. They wait in a temporary file, so the connection is free."""
-        last = [NOTHING]
-        self._client.script(text, params, partial(last.__setitem__, 0), self, "arrow")
-        return pa.RecordBatchReader.from_batches(last[0].arrow.schema, last[0].batches())
+        answer = self._client.last_answer(text, params, self, "arrow")
+        return pa.RecordBatchReader.from_batches(answer.arrow.schema, answer.batches())
 
     def create_function(self, name: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Self:
         """Makes a Python function one of SQL's. It takes the arguments of DuckDB's own `create_function`."""
@@ -86,11 +88,6 @@ class Connection:
             duck.guard(lambda: duck.connection.create_function(name, function, *arguments, **options))
             duck.names_changed()
         return self
-
-    def _run(self, text: str, params: Parameters, handle: object) -> Result:
-        last = [NOTHING]
-        self._client.script(text, params, partial(last.__setitem__, 0), handle)
-        return Result(last[0])
 
     def register(self, name: str, data: Any) -> None:
         """Makes Arrow, pandas, Polars, NumPy, SciPy or NetworkX data a table for this connection."""
@@ -114,12 +111,18 @@ class Connection:
             is_graph = data.data and data.data.vertices is not None and kinds == (MATRIX,)
             return Lazy("adjacency", (data,)) if is_graph else read(data)
         graph, _, part = name.rpartition(".")
-        found, owner = self._client.statement(lambda binder: (binder.names.find(name), binder.names.find(graph)))
-        if MATRIX in kinds and not found and owner and owner.is_graph:
-            return Graph(self._client, Lazy(stored=owner.name)).matrix(part)._lazy
-        if not found and self._client.statement(lambda binder: binder.names.is_table([name])):
-            return read(Lazy(stored=name, part=TABLE))
-        return Lazy(stored=self._client.statement(lambda binder: binder.names.require(name, *kinds)).name)
+
+        def find(binder: Binder) -> Lazy | None:
+            names = binder.names
+            if GRAPH in kinds and (declared := names.property_graphs.get(fold(name))):
+                return Lazy(stored=declared.name)
+            if not names.find(name) and MATRIX in kinds and (owner := names.find(graph)) and owner.is_graph:
+                return None
+            if not names.find(name) and names.is_table([name]):
+                return read(Lazy(stored=name, part=TABLE))
+            return Lazy(stored=names.require(name, *kinds).name)
+
+        return self._client.statement(find) or self.graph(graph).matrix(part)._lazy
 
     def graph(self, name: Any) -> Graph:
         """A stored graph or hypergraph, a property graph, or a square matrix taken as a graph.
@@ -130,10 +133,6 @@ class Connection:
             return Graph(self._client, name._lazy_on(self._client))
         if isinstance(name, Graph):
             return name
-        if isinstance(name, str) and (
-            declared := self._client.statement(lambda binder: binder.names.property_graphs.get(fold(name)))
-        ):
-            return Graph(self._client, Lazy(stored=declared.name))
         return Graph(self._client, self._stored(name, GRAPH, HYPERGRAPH, MATRIX))
 
     def matrix(self, name: Any) -> Matrix:

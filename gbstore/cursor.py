@@ -39,20 +39,17 @@ class Cursor:
         """Runs the statements, and keeps the last one's rows to fetch."""
         self._require_open()
         self._result, self.rowcount = None, -1
-        result = self.connection._run(operation, parameters, self)
-        answer = result._answer
+        answer = self.connection._client.last_answer(operation, parameters, self)
         if answer.changed is not None:
             self.rowcount = answer.changed
         elif answer.has_rows:
-            self._result, self.rowcount = result, len(result)
+            self._result, self.rowcount = Result(answer), answer.arrow.num_rows
         return self
 
     def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> Self:
         """All the runs are one transaction, and a plain INSERT into a graph or matrix is one write."""
         self._require_open()
-        with self.connection._transaction(self, may_join=True):
-            total = self.connection._client.batch(operation, seq_of_parameters)
-        self._result, self.rowcount = None, total
+        self._result, self.rowcount = None, self.connection._run_many(operation, seq_of_parameters, self)
         return self
 
     def _rows(self) -> Result:

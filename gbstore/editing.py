@@ -8,7 +8,6 @@ import pyarrow as pa
 from gbstore.client import Client
 from gbstore.errors import ProgrammingError
 from gbstore.interop import variables
-from gbstore.query.execute.answer import Answer
 from gbstore.storage.catalog.objects import EDGES, StoredObject
 from gbstore.storage.database.sql import Column, find, fold, quote
 from gbstore.storage.formats.records import key_columns, with_properties
@@ -39,7 +38,7 @@ def _as_frame(rows: Any, names: tuple[str, ...]) -> Any:
 
 def edit(client: Client, graph: StoredObject, role: str, rows: Any, adding: bool) -> int:
     """Gives the number of rows changed."""
-    duck, answers = client.session.duck, list[Answer]()
+    duck = client.session.duck
     with (
         client,
         variables.lent(
@@ -57,8 +56,7 @@ def edit(client: Client, graph: StoredObject, role: str, rows: Any, adding: bool
             ways = [list(named)] + [["dst", "src"]] * ("src" in named and not graph.directed)
             keys = f"SELECT {', '.join(column.sql for column in named.values())} FROM {_GIVEN}"
             sql = f"DELETE FROM {table} WHERE " + " OR ".join(f"({', '.join(way)}) IN ({keys})" for way in ways)
-        client.script(sql, None, answers.append, None)
-    return answers[-1].changed or 0
+        return client.last_answer(sql).changed or 0
 
 
 def _edge_columns(columns: list[Column], adding: bool) -> dict[str, Column]:

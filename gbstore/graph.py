@@ -72,9 +72,7 @@ class Graph(AlgorithmMethods):
         inside = f"{quote(self._lazy.stored)} {keyword}{pattern}" + (
             "" if listed is None else f"\nCOLUMNS ({listed}\n)"
         )
-        answers: list[Answer] = []
-        self._client.script(f"FROM GRAPH_TABLE ({inside}\n)", params, answers.append, None)
-        return Result(answers[-1])
+        return Result(self._client.last_answer(f"FROM GRAPH_TABLE ({inside}\n)", params))
 
     def subgraph(self, edges: str | None = None, vertices: str | None = None, params: Any = None) -> Graph:
         """The part whose edges and vertices meet two SQL conditions. It is lazy, and keeps the direction."""
@@ -93,10 +91,9 @@ class Graph(AlgorithmMethods):
 
         try:
             return not isinstance(vertex, list | set | tuple | NoneType) and bool(self._count(chosen))
-        except (DataError, ProgrammingError) as error:
-            # A key of another type is no vertex.
-            if not str(error).startswith("vertex"):
-                raise
+        except (DataError, ProgrammingError):
+            # A key of another type is no vertex. If the fault is the graph's own, this raises it.
+            len(self)
             return False
 
     def __bool__(self) -> bool:
@@ -227,9 +224,13 @@ class Graph(AlgorithmMethods):
         property's name, a dict by vertex, or an algorithm's result. `labels=False` leaves the labels out.
         """
         is_hypergraph = self._client.bound(self._lazy, lambda bound: getattr(bound, "kind", None) == HYPERGRAPH)
-        plotting.require_drawable(
-            self._lazy.label, self._count(lambda graph: graph.vertices) + self._count(lambda graph: graph.links()) // 2
-        )
+
+        def lines(graph: GraphSource) -> Plan:
+            if is_hypergraph:
+                return algebra.union(*graph.incidences())
+            return graph.links() if graph.directed else algebra.keep(graph.links(), lambda e: e.i <= e.j)
+
+        plotting.require_drawable(self._lazy.label, len(self) + self._count(lines))
         graph = self.to_networkx()
         return plotting.draw(graph, self._lazy.label, is_hypergraph, ax, plotting.Style(pos, color, size, labels))
 

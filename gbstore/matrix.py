@@ -15,6 +15,7 @@ from gbstore import display, plotting
 from gbstore.client import Client
 from gbstore.errors import NotSupportedError, ProgrammingError, optional
 from gbstore.interop.frames import dataset_of
+from gbstore.interop.variables import is_data
 from gbstore.query.bind.lazy import Lazy, LazyStep
 from gbstore.query.bind.parameters import python_value
 from gbstore.query.execute.reads import Read
@@ -307,7 +308,7 @@ def lazy_call(client: Client, name: str, arguments: Sequence[Any], options: dict
             return value._lazy_on(client)
         if isinstance(value, Scalar):
             return value._entries._lazy_on(client)
-        if isinstance(value, Result):
+        if is_data(value):
             return lazy_data(value)
         # A copy, so that changing the list later does not change the expression.
         return list(value) if isinstance(value, list | set) else python_value(value)

@@ -22,7 +22,7 @@ def caller() -> tuple[FrameType | None, int]:
     return frame, level
 
 
-def _is_data(value: Any) -> bool:
+def is_data(value: Any) -> bool:
     library, name = type(value).__module__.partition(".")[0], type(value).__name__
     is_ours = library == "gbstore" and name != "Result"
     return (
@@ -35,7 +35,7 @@ def frames_named(names: frozenset[str]) -> dict[str, Any]:
     if frame is None:
         return {}
     own = frame.f_locals
-    return {name: value for name in names if _is_data(value := own.get(name, frame.f_globals.get(name)))}
+    return {name: value for name in names if is_data(value := own.get(name, frame.f_globals.get(name)))}
 
 
 @contextmanager

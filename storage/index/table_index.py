@@ -99,10 +99,17 @@ class TableIndex:
 
     def join(self, name: str, keys: Any) -> tuple[Array, Array, list[Row]]:
         """The rows that match each of an array of keys, the base's first, and for each row where its key stands."""
+        if len(keys) == 1 and isinstance(key := keys.tolist()[0], int | str):
+            base, rest = self.find(name, [key])
+            return np.zeros(len(base) + len(rest), np.int64), base, rest
         (offsets, rows), added = self.side(name), self.added[name]
         found = self.spaces[name].positions(keys)
-        counts = np.where(found < 0, 0, offsets[found + 1] - offsets[found])
-        origins, base = np.arange(len(keys)).repeat(counts), rows[spans(offsets[found], counts)]
+        if self.table.keys == (name,) and len(rows) == len(offsets) - 1:
+            origins = (found >= 0).nonzero()[0]
+            base = rows[found[origins]]
+        else:
+            counts = np.where(found < 0, 0, offsets[found + 1] - offsets[found])
+            origins, base = np.arange(len(keys)).repeat(counts), rows[spans(offsets[found], counts)]
         if self.gone is not None:
             origins, base = origins[~self.gone[base]], base[~self.gone[base]]
         recent = [

@@ -238,3 +238,17 @@ def test_no_generated_sql_shows_in_a_columns_name(db, u):
         "1 + (FROM triangle_count(u))",
         "'a' IN (SELECT vertex FROM wcc(u))",
     ]
+
+
+def test_an_algorithm_takes_a_frame_where_it_takes_a_table(db):
+    db.sql("CREATE GRAPH g FROM (VALUES (1, 2), (2, 3), (4, 5))")
+    g = db.graph("g")
+    assert g.distances(pd.DataFrame({"origin": [1, 1], "destination": [3, 4]})).fetchall() == [(1, 3, 2)]
+    assert g.modularity(g.wcc().to_arrow()).fetchall() == [(pytest.approx(4 / 9),)]
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_draw_counts_each_edge_once(db, directed):
+    db.sql(f"CREATE GRAPH g FROM (SELECT range, range + 1 FROM range(2500)) WITH (directed = {directed})")
+    with pytest.raises(gbstore.NotSupportedError, match="has 5,001 vertices and edges"):
+        db.graph("g").draw()
