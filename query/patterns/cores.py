@@ -1,4 +1,4 @@
-"""The cyclic part of a pattern, matched by intersecting neighbour lists."""
+"""A pattern on the kernels: its trees by passing sums to their roots, and its cycles by intersecting lists."""
 
 from collections.abc import Sequence
 from math import log2, prod
@@ -6,6 +6,7 @@ from math import log2, prod
 import numpy as np
 
 from gbstore.algebra import types
+from gbstore.kernels.arrays import Array
 from gbstore.kernels.csr import single_row
 from gbstore.kernels.matrix import JoinQuery, Sparse
 from gbstore.query.algorithms.fusing import Operations
@@ -16,7 +17,7 @@ from gbstore.storage.index.building import Index
 from gbstore.storage.index.keys import UNIT, Space
 
 # A step in order, or within a small matrix, costs this share of one that must wait for memory.
-_IN_ORDER, _CACHED_ROWS = 0.15, 50_000
+_IN_ORDER, _CACHED = 0.15, 150_000
 Links = tuple[tuple[int, int], ...]
 
 
@@ -33,6 +34,10 @@ def _between_kernel(ops: Operations, matrix: Index, rows: Index, columns: Index)
     return ops.moved(matrix, ops.occupied(rows), ops.occupied(columns))
 
 
+def _is_large(core: Factors, a: int, b: int) -> bool:
+    return core.size(a) + core.links[a, b].size > _CACHED
+
+
 def best_order(core: Factors, first: int | None) -> tuple[float, list[int]]:
     """The order to bind the variables in, and about how many steps it takes. Each next one leaves the fewest rows."""
 
@@ -46,9 +51,9 @@ def best_order(core: Factors, first: int | None) -> tuple[float, list[int]]:
                 degrees = sorted(core.links[a, variable].size / core.size(a) for a in sources)
                 if degrees:
                     kept = prod(degrees) / core.size(variable) ** (len(degrees) - 1)
-                    reads = sum(1 if a != start and core.size(a) > _CACHED_ROWS else _IN_ORDER for a in sources)
-                    searches = degrees[0] * sum(log2(degree + 1) for degree in degrees[1:])
-                    choices.append((kept, reads + _IN_ORDER * (searches + degrees[0]), variable))
+                    waits = [1 if a != start and _is_large(core, a, variable) else _IN_ORDER for a in sources]
+                    searches = degrees[0] * sum(log2(degree + 1) for degree in degrees[1:]) * max(waits) / 2
+                    choices.append((kept, sum(waits) + searches + _IN_ORDER * degrees[0], variable))
             kept, work, variable = min(choices)
             steps, rows = steps + rows * work, rows * kept
             order.append(variable)
@@ -64,24 +69,38 @@ def in_order(core: Factors, order: Sequence[int]) -> tuple[list[Plan], Links]:
 
 
 def sum_out_cores(factors: Factors, kept: Sequence[int]) -> None:
-    """Leaves each core's sum as the weight of one of its variables. At most one variable is kept."""
-    factors.sum_out_leaves(kept)
+    """Leaves each tree's and each core's sum as the weight of one of its variables. At most one variable is kept."""
+    _sum_out_trees(factors, kept)
     while variables := factors.core():
         core = factors.among(variables)
         needed = (v for v in variables if v in kept or len(factors.neighbours(v)) > len(core.neighbours(v)))
-        order = best_order(core, next(needed, None))[1]
-        matrices, links = in_order(core, order)
-        vectors = [core.weight(variable) for variable in order]
-        sizes = (*map(core.size, order), *(core.links[order[m], order[n]].size for m, n in links))
-        has_products = core.among(variables).by_products(order[:1]) is not None
-        kernel, shape = Kernel(_count_kernel, "joins"), algebra.vector_of(vectors[0], types.INTEGER)
-        for variable in order[1:]:
-            factors.remove(variable)
-        definition = _by_products if has_products else None
-        factors.weights[order[0]] = algebra.fused(
-            "intersect", [*vectors, *matrices], shape, kernel, definition, links=links, sizes=sizes
-        )
-        factors.sum_out_leaves(kept)
+        _fuse(factors, best_order(core, next(needed, None))[1], "intersect", Kernel(_count_kernel, "joins"))
+        _sum_out_trees(factors, kept)
+
+
+def _sum_out_trees(factors: Factors, kept: Sequence[int]) -> None:
+    left, trees = factors.among(factors.domains), {variable: [variable] for variable in factors.domains}
+    while (leaf := left.next_leaf(kept)) is not None:
+        for parent in left.neighbours(leaf):
+            trees[parent] += trees.pop(leaf)
+        left.remove(leaf)
+    for order in trees.values():
+        if len(order) > 1:
+            _fuse(factors, order, "sum_out", Kernel(_tree_kernel, "trees"))
+
+
+def _fuse(factors: Factors, order: Sequence[int], name: str, kernel: Kernel) -> None:
+    """The sum over all of these variables but the first becomes the weight of that one."""
+    part = factors.among(order)
+    (matrices, links), vectors = in_order(part, order), [part.weight(variable) for variable in order]
+    sizes = (*map(part.size, order), *(part.links[order[m], order[n]].size for m, n in links))
+    definition = _by_products if part.by_products(order[:1]) is not None else None
+    for variable in order[1:]:
+        factors.remove(variable)
+    shape = algebra.vector_of(vectors[0], types.INTEGER)
+    factors.weights[order[0]] = algebra.fused(
+        name, [*vectors, *matrices], shape, kernel, definition, links=links, sizes=sizes
+    )
 
 
 def _by_products(*inputs: Plan, links: Links, sizes: Sequence[float]) -> Plan:
@@ -119,6 +138,16 @@ def _count_kernel(ops: Operations, *inputs: Index, links: Links, sizes: Sequence
     from gbstore.kernels.cpu.algorithms.joins import count_matches
 
     spaces, query = aligned(ops, inputs, links)
-    totals = count_matches(ops.backend.workers, query)
-    found = np.flatnonzero(totals)
-    return Index(Sparse.of(single_row(len(spaces[0]), found.astype(np.uint32), totals[found])).T, spaces[0], UNIT)
+    return _positive(spaces[0], count_matches(ops.backend.workers, query))
+
+
+def _tree_kernel(ops: Operations, *inputs: Index, links: Links, sizes: Sequence[float]) -> Index:
+    from gbstore.kernels.cpu.algorithms.trees import count_matches
+
+    spaces, query = aligned(ops, inputs, links)
+    return _positive(spaces[0], count_matches(ops.backend.workers, query))
+
+
+def _positive(space: Space, totals: Array) -> Index:
+    found = np.flatnonzero(totals > 0)
+    return Index(Sparse.of(single_row(len(space), found, totals[found])).T, space, UNIT)

@@ -87,11 +87,14 @@ class Factors:
             links,
         )
 
+    def next_leaf(self, kept: Sequence[int]) -> int | None:
+        """The last vector is then of a small table's, and those with no weight need only a sum of rows."""
+        leaves = (v for v in self.domains if v not in kept and len(self.neighbours(v)) < 2)
+        return min(leaves, key=lambda v: (v in self.weights, -self.size(v)), default=None)
+
     def sum_out_leaves(self, kept: Sequence[int]) -> None:
         """Each is a product of a matrix and a vector."""
-        while leaves := [v for v in self.domains if v not in kept and len(self.neighbours(v)) < 2]:
-            # The last vector is then of a small table's, and those with no weight need only a sum of rows.
-            leaf = min(leaves, key=lambda v: (v in self.weights, -self.size(v)))
+        while (leaf := self.next_leaf(kept)) is not None:
             for other in self.neighbours(leaf):
                 matrix, weight = self.links[other, leaf].matrix, self.weights.get(leaf)
                 self.weigh(

@@ -140,7 +140,7 @@ class Estimator:
                 return Size(a.entries * others[0].entries, a.height * others[0].height, a.width * others[0].width)
             case nodes.Diagonal() | nodes.Indicator():
                 return Size(a.entries, a.height, a.height)
-            case nodes.Fused("between" | "intersect" | "k_truss" | "bridges" | "max_flow" | "random_walks"):
+            case nodes.Fused("between" | "intersect" | "sum_out" | "k_truss" | "bridges" | "max_flow" | "random_walks"):
                 return a
             case nodes.Fused("msf"):
                 return Size(min(a.entries, a.height), a.height, a.width)

@@ -12,8 +12,8 @@ from gbstore.kernels.cpu.primitives import load_shared, lower_bound, uint64
 from gbstore.kernels.csr import Csr
 
 _HEAD, _TAIL, _LEVEL, _LEFT = range(4)
-# The threads share a wave of so many entries, if its rows are long enough to cut.
-_WIDE, _LONG_ROW = 1 << 17, 64
+# The threads share a wave of so many entries. Low levels have rows too short to cut, and are swept instead.
+_WIDE, _SHORT_ROW = 1 << 16, 16
 
 
 def core_numbers(backend: Backend, links: Csr) -> Array:
@@ -34,12 +34,13 @@ def core_numbers(backend: Backend, links: Csr) -> Array:
 
 
 @inlined
-def _lower(columns: Array, start: int, end: int, degree: Array, level: int, queue: Array, tail: int) -> Any:
-    """A peeled vertex's degree goes on falling, which does no harm, so nothing here branches."""
-    for p in range(uint64(start), uint64(end)):
-        neighbour = queue[uint64(tail)] = columns[p]
+def _lower(columns: Array, span: Any, degree: Array, level: int, before: Any, queue: Array, tail: int) -> Any:
+    """Queues the neighbours below `before` that fall to the level. A peeled one goes on falling, which does no harm."""
+    for p in range(uint64(span[0]), uint64(span[1])):
+        neighbour = columns[p]
         degree[neighbour] -= 1
-        tail += degree[neighbour] == level
+        if degree[neighbour] == level and neighbour < before:
+            queue[uint64(tail)], tail = neighbour, tail + 1
     return tail
 
 
@@ -48,10 +49,23 @@ def _lower_own(low: int, high: int, found: Array, lists: Any, wave: Array, degre
     (offsets, columns), count = lists, 0
     for vertex in wave:
         start = lower_bound(columns, offsets[vertex], offsets[vertex + 1], low)
-        count = _lower(
-            columns, start, lower_bound(columns, start, offsets[vertex + 1], high), degree, level, found, count
-        )
+        own = start, lower_bound(columns, start, offsets[vertex + 1], high)
+        count = _lower(columns, own, degree, level, high, found, count)
     return count
+
+
+@inlined
+def _sweep(lists: Any, left: Array, degree: Array, core: Array, level: int, queue: Array, head: int) -> int:
+    """A whole level in the order of the vertices, which in a mesh is that of memory. Only those behind are queued."""
+    offsets, columns = lists
+    for front in left:
+        if degree[front] <= level:
+            queue[uint64(head)], tail = front, head + 1
+            while head < tail:
+                vertex, head = queue[uint64(head)], head + 1
+                core[vertex], row = level, (offsets[vertex], offsets[vertex + uint64(1)])
+                tail = _lower(columns, row, degree, level, front, queue, tail)
+    return head
 
 
 @kernel
@@ -65,23 +79,26 @@ def _peel(
         if head == tail:
             kept, least = 0, 1 << 40
             for vertex in left[:remaining]:
-                left[uint64(kept)] = vertex
-                kept += degree[vertex] > level
-                least = min(least, degree[vertex] if degree[vertex] > level else least)
+                if degree[vertex] > level:
+                    left[uint64(kept)], kept, least = vertex, kept + 1, min(least, degree[vertex])
             remaining, level = kept, least
+            if level < _SHORT_ROW:
+                head = tail = _sweep(lists, left[:remaining], degree, core, level, queue, head)
+                continue
             for vertex in left[:remaining]:
-                queue[uint64(tail)] = vertex
-                tail += degree[vertex] == level
+                if degree[vertex] == level:
+                    queue[uint64(tail)], tail = vertex, tail + 1
         wave, entries = queue[head:tail], 0
         for vertex in wave:
             core[vertex] = level
             entries += offsets[vertex + uint64(1)] - offsets[vertex]
         if tail == len(core):
             break
-        if entries >= max(wide, _LONG_ROW * len(wave)):
+        if entries >= wide:
             state[_HEAD], state[_TAIL], state[_LEVEL], state[_LEFT] = head, tail, level, remaining
             return True
         head = tail
         for vertex in wave:
-            tail = _lower(columns, offsets[vertex], offsets[vertex + uint64(1)], degree, level, queue, tail)
+            row = offsets[vertex], offsets[vertex + uint64(1)]
+            tail = _lower(columns, row, degree, level, len(core), queue, tail)
     return False

@@ -60,15 +60,14 @@ def _commonest_of_four(columns: Array, start: Any, degree: Any, labels: Array) -
 
 @inlined
 def _commonest(columns: Array, start: Any, end: Any, labels: Array, own: Any, votes: Array, touched: Array) -> Any:
-    """The vertex's own label is counted apart: it soon has most votes, and each would wait for the one before."""
-    count, loyal = uint64(0), 0
-    for p in range(start, end):
-        touched[count] = labels[columns[p]]
-        loyal += touched[count] == own
-        count += uint64(touched[count] != own)
-        if 2 * loyal > end - start:
+    """The vertex's own label is counted first, since it soon has a majority."""
+    count, loyal = end - start, 0
+    for place in range(count):
+        touched[place] = labels[columns[start + place]]
+        loyal += touched[place] == own
+        if 2 * loyal > count:
             return own
-    best = (loyal << 32) - own
+    best = 0
     for label in touched[:count]:
         votes[label] += 1
         best = max(best, (np.int64(votes[label]) << 32) - label)

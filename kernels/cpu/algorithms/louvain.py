@@ -169,11 +169,14 @@ def _merge(graph: Any, members: Array, community: Array, first: int, places: Arr
 def _best(graph: Any, vertex: Any, bounds: Array, state: Any, space: Any, penalty: float) -> Any:
     """The community that the vertex gains most by joining: with `bounds`, that of a neighbour with the same bound."""
     (offsets, columns, weights), (community, degree, volume, _), (links, touched) = graph, state, space
-    own, count, is_bounded = community[vertex], 1, len(bounds) > 0
+    own, count, is_bounded, start = community[vertex], 1, len(bounds) > 0, uint64(offsets[vertex] - 1)
     touched[0], links[own] = own, 0.0
+    # Read first, in a loop of their own, so that the misses overlap.
+    for p in span(offsets, vertex):
+        touched[p - start] = community[columns[p]]
     for p in span(offsets, vertex):
         if columns[p] != vertex and (not is_bounded or bounds[columns[p]] == bounds[vertex]):
-            other = uint32(community[columns[p]])
+            other = uint32(touched[p - start])
             touched[uint64(count)], held = other, links[other]
             count += held < 0
             links[other] = max(held, 0.0) + weights[p]

@@ -44,6 +44,13 @@ class Elementwise(Aligner):
 
     def map(self, expression: Expression, a: Index) -> Index:
         csr, values, labels = self._unary(expression, a)
+        if (
+            csr.uniform
+            and labels is a.labels is None
+            and values.tobytes() == csr.values.tobytes()
+            and values.dtype == csr.values.dtype
+        ):
+            return a  # With the transpose that it keeps.
         return self._like(a, csr.with_values(values), labels, symmetric=expression.variables <= {"x"})
 
     def filter(self, expression: Expression, a: Index) -> Index:
@@ -81,6 +88,8 @@ class Elementwise(Aligner):
         left, right = a.matrix.either, self._oriented(a, b)
         if left.columns is right.columns and left.offsets is right.offsets:
             both, y = left, right.values
+        elif right.height == 1 and right.size == right.width:
+            both, y = left, right.values if left.size == right.size else right.values_at(left.columns)
         else:
             found = self.backend.match(left, right)
             shared = found >= 0
