@@ -2,6 +2,7 @@
 
 import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -55,15 +56,19 @@ def _write_network(folder):
 
 
 def _load_ladybug(other, folder):
-    for name in social.VERTICES:
-        other.execute(f"CREATE NODE TABLE {name}(id INT64 PRIMARY KEY); COPY {name} FROM '{folder}/{name}.parquet'")
-    tables = [name.split("_") for name in social.EDGES]
-    for label in dict.fromkeys(label for _, label, _ in tables):
-        pairs = [(source, target) for source, each, target in tables if each == label]
-        other.execute(f"CREATE REL TABLE {label}({', '.join(f'FROM {a} TO {b}' for a, b in pairs)})")
-        for a, b in pairs:
-            other.execute(f"COPY {label} FROM '{folder}/{a}_{label}_{b}.parquet' (from='{a}', to='{b}')")
+    for name, parts in social.MESSAGE_TABLES.items():
+        whole = pa.concat_tables(pq.read_table(folder / f"{part}.parquet") for part in parts)
+        pq.write_table(whole, folder / f"{name}.parquet")
+    for name in (*social.VERTICES, *social.EDGES, *social.MESSAGE_TABLES):
+        source, *rest = name.split("_")
+        kind, columns = ("REL", f"FROM {source} TO {rest[1]}") if rest else ("NODE", "id INT64 PRIMARY KEY")
+        other.execute(f"CREATE {kind} TABLE {name}({columns}); COPY {name} FROM '{folder}/{name}.parquet'")
     other.execute("CHECKPOINT")
+
+
+def _joined(plain, joins, as_written):
+    plain.execute(f"SET disabled_optimizers = '{'join_order' * as_written}'")
+    return plain.execute(f"SELECT count(*) FROM {joins}").fetchall()[0][0]
 
 
 def counts(report):
@@ -90,7 +95,7 @@ def _race_counts(report, db, plain, other):
     for number, (pattern, joins) in enumerate(zip(social.PATTERNS, social.JOINS, strict=True), 1):
         contestants = {
             "gbstore": lambda pattern=pattern: db.sql(social.count_of(pattern)).fetchall()[0][0],
-            "DuckDB": lambda joins=joins: plain.execute(f"SELECT count(*) FROM {joins}").fetchall()[0][0],
+            "DuckDB": partial(_joined, plain, joins, number in social.FASTER_AS_WRITTEN),
             "Ladybug": lambda pattern=pattern: other.execute(social.in_cypher(pattern)).get_all()[0][0],
         }
         seconds, expected = once(contestants["gbstore"])

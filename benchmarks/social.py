@@ -1,5 +1,7 @@
 """A social network in ordinary tables, and nine counts over it: as patterns, as plain joins and in Cypher."""
 
+import re
+
 VERTICES = ("Country", "City", "Person", "Forum", "Post", "Comment", "Tag", "TagClass")
 # Each is named source_label_target, and has the columns s and d.
 EDGES = (
@@ -45,9 +47,27 @@ def count_of(pattern):
     return f"SELECT count(*) FROM GRAPH_TABLE (social {pattern})"
 
 
+# For Ladybug at its best: a table for each pair of labels, and posts and comments also in one table of messages.
+MESSAGE_TABLES = {
+    "Message": ("Post", "Comment"),
+    "Message_hasTag_Tag": ("Post_hasTag_Tag", "Comment_hasTag_Tag"),
+    "Message_hasCreator_Person": ("Post_hasCreator_Person", "Comment_hasCreator_Person"),
+    "Person_likes_Message": ("Person_likes_Post", "Person_likes_Comment"),
+    "Comment_replyOf_Message": ("Comment_replyOf_Post", "Comment_replyOf_Comment"),
+}
+
+
 def in_cypher(pattern):
-    either = pattern.replace(":Message", ":Post:Comment").replace("t1 <> t2", "t1.id <> t2.id")
-    return f"{either.replace('a <> c', 'a.id <> c.id')} RETURN count(*)"
+    """Each edge's label becomes the name of its table, which the labels at its ends give."""
+    labels = dict(re.findall(r"\((\w+):(\w+)\)", pattern))
+
+    def named(step):
+        ends = [label or labels[name] for name, label in (step.group(2, 3), step.group(6, 7))]
+        source, target = ends[::-1] if step[4].startswith("<") else ends
+        return f"{step[1]}{step[4]}[:{source}_{step[5]}_{target}]"
+
+    steps = r"(\((\w*):?(\w*)\))\s*(<?-)\[:(\w+)\](?=->?\((\w*):?(\w*)\))"
+    return f"{re.sub(steps, named, pattern)} RETURN count(*)"
 
 
 # For plain DuckDB at its best: it joins only edge tables, with posts and comments already in one table.
@@ -60,7 +80,6 @@ PREPARED_FOR_JOINS = """
 _JOINED_TAGS = "tagged t1 JOIN replied r ON r.d = t1.s JOIN Comment_hasTag_Tag t2 ON t2.s = r.s AND t1.d <> t2.d"
 _JOINED_FRIENDS = "knows x JOIN knows y ON x.d = y.s AND x.s <> y.d"
 _INTERESTS = "JOIN Person_hasInterest_Tag i ON i.s = y.d"
-_JOINED_MESSAGE = "tagged t JOIN written w USING (s) {0} JOIN liked l ON l.d = t.s {0} JOIN replied r ON r.d = t.s"
 JOINS = [
     """City_isPartOf_Country a JOIN Person_isLocatedIn_City b ON b.d = a.s JOIN Forum_hasMember_Person c ON c.d = b.s
         JOIN Forum_containerOf_Post d ON d.s = c.s JOIN Comment_replyOf_Post e ON e.d = d.d
@@ -72,10 +91,12 @@ JOINS = [
         JOIN City_isPartOf_Country cb ON cb.s = b.d AND cb.d = ca.d
         JOIN knows y ON y.s = b.s JOIN Person_isLocatedIn_City c ON c.s = y.d
         JOIN City_isPartOf_Country cc ON cc.s = c.d AND cc.d = ca.d JOIN knows z ON z.s = c.s AND z.d = a.s""",
-    _JOINED_MESSAGE.format(""),
+    "replied r JOIN written w ON w.s = r.d JOIN liked l ON l.d = r.d JOIN tagged t ON t.s = r.d",
     _JOINED_TAGS,
     f"{_JOINED_FRIENDS} {_INTERESTS}",
-    _JOINED_MESSAGE.format("LEFT"),
+    "tagged t JOIN written w USING (s) LEFT JOIN liked l ON l.d = t.s LEFT JOIN replied r ON r.d = t.s",
     f"{_JOINED_TAGS} ANTI JOIN Comment_hasTag_Tag t3 ON t3.s = r.s AND t3.d = t1.d",
     f"{_JOINED_FRIENDS} ANTI JOIN knows z ON z.s = x.s AND z.d = y.d {_INTERESTS}",
 ]
+# The counts for which DuckDB does better with the joins in the order written than in its own.
+FASTER_AS_WRITTEN = (4,)

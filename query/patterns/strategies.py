@@ -11,8 +11,20 @@ from gbstore.query.patterns.elements import Elements, computed, joined, names_of
 from gbstore.query.patterns.joins import rows_of, with_conditions
 from gbstore.query.patterns.model import EDGE, BoundPattern, Clause, Expression, Variable, uses_of
 from gbstore.query.plan import algebra
-from gbstore.query.plan.nodes import Table
-from gbstore.query.plan.relations import Aggregate, Concat, Condition, Field, Matched, Measure, Tuples, Where, project
+from gbstore.query.plan.key_vectors import key_vector
+from gbstore.query.plan.nodes import Output, Table
+from gbstore.query.plan.relations import (
+    Aggregate,
+    Concat,
+    Condition,
+    Field,
+    Matched,
+    Measure,
+    Tuples,
+    Where,
+    pick,
+    project,
+)
 from gbstore.storage.database.sql import quote
 
 # Below these, DuckDB's joins are over before the kernels would have begun.
@@ -81,7 +93,10 @@ class _Strategies:
                     for v, t in zip(kept, tables, strict=True)
                     if not v.table
                 )
-                parts.append(with_fields(algebra.output(keys, **{_TIMES: counts}), *texts))
+                found = algebra.output(keys, **{_TIMES: counts})
+                if not (values or later):
+                    return found
+                parts.append(with_fields(found, *texts))
         if not parts:
             raise NotASum
         rows = Concat(tuple(parts)) if parts[1:] else parts[0]
@@ -116,6 +131,11 @@ class _Strategies:
 
 def _weighted(aggregate: Aggregate, rows: Table) -> Table:
     """The aggregate of rows that each stand for as many as their column of times says."""
+    if isinstance(rows, Output) and all(m.function == "count" and not m.operands for m in aggregate.measures):
+        # A bare count is the scalar itself, or 0 if that has no entry, and leaves DuckDB nothing to do.
+        zero = algebra.total(algebra.apply(key_vector([0], types.INTEGER, "count"), lambda e: 0), "any")
+        counted = algebra.output([], total=algebra.union(rows.values[0], zero))
+        return pick(counted, **{measure.name: "total" for measure in aggregate.measures})
     fields, measures, results = [], [], [Field.of(column) for column in aggregate.columns[: len(aggregate.keys)]]
     for measure in aggregate.measures:
         name, times = f"{measure.name} term", quote(_TIMES)

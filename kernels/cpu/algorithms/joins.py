@@ -105,11 +105,11 @@ def _spread(link: Array, row: Any, held: Array, marks: Array) -> None:
 
 
 @inlined
-def _sum_marked(link: Array, start: int, end: int, marks: Array, level: Array) -> Any:
+def _sum_marked(link: Array, start: int, end: int, marks: Array, are_ones: bool, level: Array) -> Any:
     columns, values, step, total = link[_COLUMNS], link[_VALUES], link[_STEP], 0
-    if not (step or level[_WEIGHT_STEP]):
+    if are_ones and not (step or level[_WEIGHT_STEP]):
         for p in range(start, end):
-            total = add_exact(total, marks[uint64(uint32_at(columns, p))])
+            total += marks[uint64(uint32_at(columns, p))]
         return multiply_exact(multiply_exact(total, int64_at(values, 0)), int64_at(level[_WEIGHTS], 0))
     for p in range(start, end):
         vertex = uint32_at(columns, p)
@@ -157,7 +157,8 @@ def _enter(tables: Any, state: Any, level: int, count: int, totals: Array) -> No
             if sums:
                 _spread(links[marked], np.int64(known[links[marked, _SOURCE], t]), held[marked], marks)
                 start, own_marks = starts[other, t], marks[links[marked, _MARKS] :]
-                total = _sum_marked(links[other], start, start + lengths[other, t], own_marks, levels[level])
+                are_ones = not links[marked, _STEP] and int64_at(links[marked, _VALUES], 0) == 1
+                total = _sum_marked(links[other], start, start + lengths[other, t], own_marks, are_ones, levels[level])
                 totals[known[0, t]] = add_exact(totals[known[0, t]], multiply_exact(products[level - 1, t], total))
                 live -= uint64(1)
     cursors[level, _NEXT], cursors[level, _LAST], cursors[level, _DONE] = 0, live, 0
