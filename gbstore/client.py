@@ -115,11 +115,9 @@ class Client:
 
     def _run(self, statement: Unparsed, values: dict[str, Any]) -> Answer:
         interpreter = self.interpreter
-
-        def run() -> Answer:
-            brief = interpreter.run_briefly(statement, values)
-            return brief or interruptibly(partial(interpreter.run, statement, values), self.interrupt)
-
+        if brief := interpreter.run_briefly(statement, values):
+            return brief
+        run = partial(interruptibly, partial(interpreter.run, statement, values), self.interrupt)
         frames = variables.frames_named(statement.table_names)
         if not frames or not self.session.transactions.is_healthy():
             return run()

@@ -24,6 +24,7 @@ ARROW_TYPES = {
     types.TEXT: pa.string(),
 }
 _POOLED_BYTES = 1 << 16
+_FEW_ROWS = 24
 _BY_DTYPE = {np.dtype(code): pa.from_numpy_dtype(np.dtype(code)) for code in "?bhiqBHIQefd"}
 _NUMPY_TYPES = {type.id: np.dtype(dtype.name) for dtype, type in _BY_DTYPE.items()}
 
@@ -89,6 +90,15 @@ def to_arrow(array: Array, valid: Array | None = None) -> Any:
         return pa.Array.from_buffers(type, len(array), [validity], children=parts)
     data = np.packbits(array, bitorder="little") if array.dtype == np.bool_ else np.ascontiguousarray(array)
     return pa.Array.from_buffers(_BY_DTYPE[array.dtype], len(array), [validity, pa.py_buffer(data)])
+
+
+def take(column: Any, positions: Array) -> Any:
+    """From a NumPy or an Arrow array. Arrow's own method takes longer to start than to copy a few rows."""
+    if isinstance(column, np.ndarray):
+        return column[positions]
+    if len(positions) > _FEW_ROWS:
+        return column.take(to_arrow(positions))
+    return pa.concat_arrays([column.slice(position, 1) for position in positions.tolist()] or [column.slice(0, 0)])
 
 
 def text_to_arrow(strings: list[str], valid: Array | None = None) -> Any:

@@ -59,11 +59,8 @@ class Answer:
     def python_rows(self, start: int, count: int) -> list[tuple[Any, ...]]:
         if self.rows is not None:
             return self.rows[start : start + count]
-        columns = (
-            python_values(column.slice(start, count), type)
-            for column, type in zip(self.arrow.columns, self.types, strict=True)
-        )
-        return list(zip(*columns, strict=True))
+        rows = self.arrow if start == 0 and count >= self.arrow.num_rows else self.arrow.slice(start, count)
+        return list(zip(*map(python_values, rows.columns, self.types), strict=True))
 
 
 def python_values(column: Any, type: str) -> list[Any]:

@@ -83,6 +83,7 @@ def _sum_out_trees(factors: Factors, kept: Sequence[int]) -> None:
     while (leaf := left.next_leaf(kept)) is not None:
         for parent in left.neighbours(leaf):
             trees[parent] += trees.pop(leaf)
+            left.weights[parent] = left.weight(parent)
         left.remove(leaf)
     for order in trees.values():
         if len(order) > 1:

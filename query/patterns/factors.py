@@ -88,7 +88,7 @@ class Factors:
         )
 
     def next_leaf(self, kept: Sequence[int]) -> int | None:
-        """The last vector is then of a small table's, and those with no weight need only a sum of rows."""
+        """Those with no weight go first, since they need only a sum of rows."""
         leaves = (v for v in self.domains if v not in kept and len(self.neighbours(v)) < 2)
         return min(leaves, key=lambda v: (v in self.weights, -self.size(v)), default=None)
 

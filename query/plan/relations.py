@@ -70,19 +70,25 @@ def given_keys(values: Iterable[Any], parameters: dict[str, Any]) -> list[Any]:
     return list(dict.fromkeys(value.value(parameters) if isinstance(value, LateKey) else value for value in values))
 
 
-@node
-class StoredRows(Relation):
-    """Some columns of a stored object's table or view."""
-
-    owner: StoredObject
-    role: str
+class _WithFields(Relation):
     fields: tuple[Field, ...]
 
     def _columns(self, *inputs: tuple[Column, ...]) -> tuple[Column, ...]:
         return _columns_of(self.fields)
 
-    def source_of(self, name: str) -> str:
-        return next(str(field.source) for field in self.fields if field.name == name)
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """The column that each field is taken from, unless it is computed."""
+        return {field.name: field.source for field in self.fields if field.source}
+
+
+@node
+class StoredRows(_WithFields):
+    """Some columns of a stored object's table or view."""
+
+    owner: StoredObject
+    role: str
+    fields: tuple[Field, ...]
 
 
 @node
@@ -94,12 +100,9 @@ class Where(Relation):
 
 
 @node
-class Project(Relation):
+class Project(_WithFields):
     table: Table
     fields: tuple[Field, ...]
-
-    def _columns(self, *inputs: tuple[Column, ...]) -> tuple[Column, ...]:
-        return _columns_of(self.fields)
 
     @property
     def only_picks(self) -> bool:
@@ -312,7 +315,7 @@ class Indexed(Relation):
 
 
 @node
-class Lookup(Indexed):
+class Lookup(Indexed, _WithFields):
     """The rows with given keys."""
 
     owner: StoredObject
@@ -320,12 +323,9 @@ class Lookup(Indexed):
     fields: tuple[Field, ...]
     conditions: tuple[Condition, ...]
 
-    def _columns(self, *inputs: tuple[Column, ...]) -> tuple[Column, ...]:
-        return _columns_of(self.fields)
-
 
 @node
-class Expand(Indexed):
+class Expand(Indexed, _WithFields):
     """Each row of the table, joined with the stored rows whose column `by` holds the key in its own `column`."""
 
     table: Table

@@ -1,8 +1,19 @@
 from gbstore.query.plan.nodes import Table
-from gbstore.query.plan.relations import EitherWay, Expand, Field, Join, Project, StoredRows, Where, pick, runs_on_index
+from gbstore.query.plan.relations import (
+    EitherWay,
+    Expand,
+    Field,
+    Join,
+    Lookup,
+    Project,
+    StoredRows,
+    Where,
+    pick,
+    runs_on_index,
+)
 from gbstore.query.rules.context import Context
 from gbstore.query.rules.look_up_rows import is_indexed
-from gbstore.storage.catalog.objects import ADJACENCY
+from gbstore.storage.catalog.objects import ADJACENCY, EDGES, GRAPH, VERTICES
 
 
 def expand_through_index(node: Table, context: Context) -> Table:
@@ -22,7 +33,20 @@ def expand_through_index(node: Table, context: Context) -> Table:
         if len(names) == len(node.columns) - len(few.columns) and is_indexed(rows, by, context):
             names = {field.name: names.get(field.name, f"{other} {field.name}") for field in rows.fields}
             fields = tuple(Field(names[field.name], field.type, field.source) for field in rows.fields)
-            found: Table = Expand(few, own, rows.owner, rows.role, rows.source_of(by), fields, bool(turning))
+            found = _shortened(Expand(few, own, rows.owner, rows.role, rows.sources[by], fields, bool(turning)))
             found = Where(found, tuple(c.on(names[c.column]) for c in conditions)) if conditions else found
             return pick(found, *(column.name for column in node.columns))
     return node
+
+
+def _shortened(step: Expand) -> Table:
+    """Every edge's ends are vertices, so vertices that give nothing but their keys need not be looked up first."""
+    few = step.table
+    if not (isinstance(few, Lookup) and few.owner == step.owner and len(few.conditions) == 1) or step.either_way:
+        return step
+    if (step.owner.kind, few.role, step.role) != (GRAPH, VERTICES, EDGES) or any(
+        f.source != "vertex" for f in few.fields
+    ):
+        return step
+    ends = (field._replace(source=step.by) for field in few.fields)
+    return Lookup(step.owner, EDGES, (*ends, *step.fields), few.conditions)

@@ -16,7 +16,7 @@ _HELD_TYPES = re.compile(
 
 def is_indexed(rows: StoredRows, column: str, context: Context) -> bool:
     """Whether the index in memory finds these rows by one of their columns."""
-    duck, owner, by = context.duck, rows.owner, rows.source_of(column)
+    duck, owner, by = context.duck, rows.owner, rows.sources[column]
     if not (context.may_use_index and all(_HELD_TYPES.fullmatch(field.type) for field in rows.fields)):
         return False
     if (owner.kind, rows.role) == (GRAPH, ADJACENCY):

@@ -56,4 +56,4 @@ def _side(table: Table) -> tuple[StoredRows, dict[str, str]] | None:
     if not any(field.source == "v" and field.type in (types.INTEGER, types.REAL) for field in rows.fields):
         return None
     fields = table.fields if isinstance(table, Project) else rows.fields
-    return rows, {rows.source_of(str(field.source)): field.name for field in fields}
+    return rows, {rows.sources[str(field.source)]: field.name for field in fields}

@@ -112,7 +112,7 @@ class Catalog:
 
     def _trust(self, entry: Entry) -> StoredObject:
         era = self.transactions.era
-        grounds = era, entry._replace(stamp="", checked="") if entry.written_by_us else entry
+        grounds = era, (entry[:4], entry[6:]) if entry.written_by_us else entry
         known, stored = self._trusted.get(entry.id, (None, None))
         if stored is None or known != grounds or not (stored.verified or stored.revision.startswith(entry.stamp)):
             stored = entry.as_listed

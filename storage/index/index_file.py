@@ -124,6 +124,18 @@ def read(duck: Duck, triples: Triples) -> Index | None:
     return Index(Sparse.of(csr, csr if triples.mirrored else None), rows, columns)
 
 
+def read_values(duck: Duck, triples: Triples, pattern: Index) -> Index | None:
+    """For an adjacency whose structure is at hand, and is the stored one."""
+    entries, csr = piece_table(duck, triples.owner, triples.part, "entries"), pattern.matrix.ready
+    if csr is None or duck.describe(f"FROM {entries}")[1:2] != [("v", triples.value_type)]:
+        return None
+    values = _read_values(duck, entries, csr.size)
+    if len(values) not in (1, csr.size):
+        return None
+    csr = csr.with_values(values)
+    return Index(Sparse.of(csr, csr if triples.mirrored else None), pattern.rows, pattern.columns)
+
+
 def _sound(rows: Space, columns: Space, degrees: Array, ids: Array) -> bool:
     ordered = all((space.keys[1:] > space.keys[:-1]).all() for space in (rows, columns) if space.numeric)
     counted = 0 <= degrees.min(initial=0) <= degrees.max(initial=0) <= len(ids) == degrees.sum()
@@ -131,7 +143,9 @@ def _sound(rows: Space, columns: Space, degrees: Array, ids: Array) -> bool:
 
 
 def _read_values(duck: Duck, entries: str, size: int) -> Array:
-    uniform = size and duck.value(f"SELECT min(v) = max(v) FROM {entries}")
+    # The first rows mostly show that the values differ, which spares a scan.
+    samples = f"(FROM {entries} LIMIT 1024)", entries
+    uniform = size and all(duck.value(f"SELECT min(v) = max(v) FROM {rows}") for rows in samples)
     return shrink_uniform(to_numpy(duck.arrow(f"SELECT v FROM {entries}{' LIMIT 1' if uniform else ''}")[0]))
 
 

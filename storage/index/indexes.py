@@ -54,7 +54,8 @@ def load(catalog: Catalog, triples: Triples) -> Index:
     cache = duck.shared.part(IndexCache)
     held, index = cache.latest(key)
     if held != version:
-        index = _catch_up(duck, triples, held, index, version) if in_file(triples) else None
+        twin = cache.get(cache_key(triples.pattern()), version) if triples.v and triples.is_adjacency else None
+        index = _catch_up(duck, triples, held, index, version, twin) if in_file(triples) else None
         index = _share_structure(cache, triples, version, index or build(duck, triples))
         cache.put(key, version, index)
     assert isinstance(index, Index)
@@ -74,11 +75,16 @@ def _share_structure(cache: IndexCache, triples: Triples, version: Version, inde
     return index
 
 
-def _catch_up(duck: Duck, triples: Triples, held: Version | None, index: Any, version: Version) -> Index | None:
+def _catch_up(
+    duck: Duck, triples: Triples, held: Version | None, index: Any, version: Version, twin: Index | None
+) -> Index | None:
+    """`twin` is this version without its values, if that is in memory."""
     recent = duck.shared.part(History).between(held[1], version[1]) if held and held[0] == version[0] else None
     if recent is not None and (changes := _net_changes(duck, triples, recent)):
         return patch(duck, index, *changes)
     try:
+        if twin and duck.environment.keeps_order and not index_file.backlog(duck, triples.owner):
+            return index_file.read_values(duck, triples, twin)
         index = index_file.read(duck, triples) if duck.environment.keeps_order else None
     except ProgrammingError:
         return None  # Its tables were dropped. They are derived, so nothing is lost.

@@ -104,7 +104,8 @@ class Space:
         """The same for a short array, in which a key may be NULL."""
         if not (isinstance(keys, np.ndarray) and len(self)):
             return np.array([-1 if key is None else self.position(key) for key in keys.tolist()], np.int64)
-        found = self.keys.searchsorted(keys)
+        # A difference that wraps around fails the test below.
+        found = keys - self.first if self.contiguous and keys.dtype == np.int64 else self.keys.searchsorted(keys)
         return np.where(self.keys.take(found, mode="clip") == keys, found, -1)
 
     @cached_property

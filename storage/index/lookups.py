@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gbstore.algebra import types
-from gbstore.kernels.arrays import Array, from_values, to_arrow
+from gbstore.kernels.arrays import Array, from_values, take, to_arrow
 from gbstore.storage.catalog.catalog import Catalog
 from gbstore.storage.catalog.changes import MOST_ROWS, UNKNOWN, History, Row
 from gbstore.storage.catalog.objects import StoredObject, StoredTable
@@ -104,7 +104,7 @@ class Found(NamedTuple):
             held, rows = index.spaces[name].keys, index.positions[name][self.base]
         else:
             held, rows = index.values[name], self.base
-        return held[rows] if isinstance(held, np.ndarray) else held.take(to_arrow(rows))
+        return take(held, rows)
 
     def _from_overlay(self, name: str) -> list[Any]:
         place = self.source.places[name]

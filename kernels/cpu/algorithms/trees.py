@@ -30,7 +30,7 @@ def _pass_up(first: int, last: int, matrix: Any, own: Any, below: Any, out: Arra
         total = 0
         if not (value_step or weight_step):
             total = multiply_exact(offsets[row + uint64(1)] - offsets[row], multiply_exact(values[0], weights[0]))
-        elif held[row & held_step]:
+        elif not (held_step and held[row] == 0):
             for p in span(offsets, row):
                 total = add_exact(
                     total, multiply_exact(values[p & value_step], weights[uint64(columns[p]) & weight_step])

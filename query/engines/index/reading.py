@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gbstore.algebra import types
-from gbstore.kernels.arrays import Array, from_values, to_arrow, to_numpy
+from gbstore.kernels.arrays import Array, from_values, take, to_arrow, to_numpy
 from gbstore.query.engines.index.searching import search_columns
 from gbstore.query.plan import relations
 from gbstore.query.plan.nodes import Table
@@ -27,51 +27,71 @@ _MOST_ROWS = 50_000
 
 def read(catalog: Catalog, node: Table) -> Any:
     """As an Arrow table."""
-    return pa.Table.from_arrays(list(map(_as_arrow, _columns(catalog, node))), [column.name for column in node.columns])
+    names = [column.name for column in node.columns]
+    return pa.Table.from_arrays(list(map(_as_arrow, _columns(catalog, node, names))), names)
 
 
 def _as_arrow(column: Any) -> Any:
     return to_arrow(column) if isinstance(column, np.ndarray) else column
 
 
-def _columns(catalog: Catalog, node: Any) -> Columns:
-    if isinstance(node, relations.Lookup):
-        return _adjacency(catalog, node) if node.role == ADJACENCY else _look_up(catalog, node)
-    if isinstance(node, relations.Searched):
-        return search_columns(catalog, node)
-    columns = _columns(catalog, node.table)
-    named = {column.name: values for column, values in zip(node.table.columns, columns, strict=True)}
+def _columns(catalog: Catalog, node: Any, names: list[str]) -> Columns:
+    """Only the named ones, of which there is at least one. A name may repeat."""
     match node:
         case relations.Project():
-            return [named[str(field.source)] for field in node.fields]
+            return _columns(catalog, node.table, _sources(node, names))
+        case relations.Lookup():
+            return (_adjacency if node.role == ADJACENCY else _look_up)(catalog, node, _sources(node, names))
+        case relations.Expand():
+            return _expanded(catalog, node, names)
+        case relations.Searched():
+            found = dict(zip((column.name for column in node.columns), search_columns(catalog, node), strict=True))
+            return [found[name] for name in names]
         case relations.Aggregate():
-            return [np.array([len(columns[0])])] * len(node.measures)
+            [first] = _columns(catalog, node.table, [node.table.columns[0].name])
+            return [np.array([len(first)])] * len(names)
         case relations.Where():
-            passing = [_passes(named[c.column], c, catalog.duck.parameters) for c in node.conditions]
-            return _take(columns, np.flatnonzero(np.logical_and.reduce(passing)))
-        case relations.Ordered():
-            return _take(columns, _order(columns, node.by)[: node.limit])
-    origins, joined = _expand(catalog, node, named[node.column])
-    return _take(columns, origins) + joined
+            columns = _columns(catalog, node.table, [*names, *(condition.column for condition in node.conditions)])
+            tested = zip(columns[len(names) :], node.conditions, strict=True)
+            passing = [_passes(column, condition, catalog.duck.parameters) for column, condition in tested]
+            return _take(columns[: len(names)], np.flatnonzero(np.logical_and.reduce(passing)))
+    columns = _columns(catalog, node.table, [*names, *(node.table.columns[position].name for position, _ in node.by)])
+    by = [(len(names) + number, direction) for number, (_, direction) in enumerate(node.by)]
+    return _take(columns[: len(names)], _order(columns, by)[: node.limit])
+
+
+def _sources(node: Any, names: list[str]) -> list[str]:
+    return list(map(node.sources.get, names))
+
+
+def _expanded(catalog: Catalog, node: relations.Expand, names: list[str]) -> Columns:
+    outer, inner = (
+        [name for name in names if name not in node.sources],
+        [name for name in names if name in node.sources],
+    )
+    keys, *carried = _columns(catalog, node.table, [node.column, *outer])
+    origins, joined = _expand(catalog, node, keys, _sources(node, inner))
+    if not outer:
+        return joined
+    found = dict(zip(outer + inner, _take(carried, origins) + joined, strict=True))
+    return [found[name] for name in names]
 
 
 def _take(columns: Columns, rows: Array) -> Columns:
-    return [column[rows] if isinstance(column, np.ndarray) else column.take(to_arrow(rows)) for column in columns]
+    return [take(column, rows) for column in columns]
 
 
 def _wanted(node: relations.Lookup, parameters: dict[str, Any]) -> dict[str, list[Any]]:
-    sources = {field.name: str(field.source) for field in node.fields}
-    return {sources[condition.column]: given_keys(condition.values, parameters) for condition in node.conditions}
+    return {node.sources[condition.column]: given_keys(condition.values, parameters) for condition in node.conditions}
 
 
-def _look_up(catalog: Catalog, node: relations.Lookup) -> Columns:
-    names = [str(field.source) for field in node.fields]
+def _look_up(catalog: Catalog, node: relations.Lookup, names: list[str]) -> Columns:
     with table_index(catalog, node.owner, node.role, names) as index:
         found = look_up(index, _wanted(node, catalog.duck.parameters))
         return [found.column(name) for name in names]
 
 
-def _adjacency(catalog: Catalog, node: relations.Lookup) -> Columns:
+def _adjacency(catalog: Catalog, node: relations.Lookup, names: list[str]) -> Columns:
     """The sums of the weights between the same ends."""
     wanted = _wanted(node, catalog.duck.parameters)
     sums: dict[tuple[Any, Any], Any] = {}
@@ -87,13 +107,13 @@ def _adjacency(catalog: Catalog, node: relations.Lookup) -> Columns:
                 if i == "src" or ends[0] != ends[1]:
                     sums[ends] = sums[ends] + weight if ends in sums else weight
 
-    def column(name: str | None) -> Any:
+    def column(name: str) -> Any:
         if name != "v":
             return from_values([ends[name == "j"] for ends in sums], key_type)
         return np.array(list(sums.values()), np.int64 if weight_type == types.INTEGER else np.float64)
 
     try:
-        return [column(field.source) for field in node.fields]
+        return list(map(column, names))
     except OverflowError:
         raise IndexUnavailable from None
 
@@ -122,12 +142,11 @@ def _order(columns: Columns, by: Sequence[tuple[int, str]]) -> Array:
     return np.array(order, np.int64)
 
 
-def _expand(catalog: Catalog, node: relations.Expand, keys: Any) -> tuple[Array, Columns]:
+def _expand(catalog: Catalog, node: relations.Expand, keys: Any, names: list[str]) -> tuple[Array, Columns]:
     if len(keys) > _MOST_ROWS:
         raise IndexUnavailable
     if not isinstance(keys, np.ndarray) and pa.types.is_integer(keys.type) and not keys.null_count:
         keys = to_numpy(keys)
-    names = [str(field.source) for field in node.fields]
     with table_index(catalog, node.owner, node.role, names) as index:
         origins, base, recent = index.join(node.by, keys)
         columns = [Found(index, base, recent).column(name) for name in names]
