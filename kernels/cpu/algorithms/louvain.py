@@ -14,6 +14,8 @@ from gbstore.kernels.csr import Csr, offsets_of, stable_order, stack
 # The outcome depends on the order of visits, so small graphs get several tries and keep the best.
 _ENTRIES_TO_SPEND = 1 << 19
 _MOST_TRIES = 24
+# One more pass gains about a hundredth of the modularity, for up to half as much time again.
+_ENTRIES_TO_POLISH = 1 << 21
 _LEAST_GAIN = 1e-12
 # Vertices are visited in a random order of runs, each of which lies together in memory.
 _RUNS = 4096
@@ -39,6 +41,8 @@ def communities(backend: Backend, graph: Csr, resolution: float, seed: int, conn
     tries = min(_MOST_TRIES, _ENTRIES_TO_SPEND // (graph.size + graph.height) + 1)
     found = [(search.leiden if connected else search.louvain)(graph) for _ in range(tries)]
     best = max(found, key=modularity) if found[1:] else found[0]
+    if not connected and graph.size + graph.height <= _ENTRIES_TO_POLISH:
+        best = max(best, search.polished(graph, best), key=modularity)
     least = np.empty(graph.height, np.int64)
     least[best[::-1]] = np.arange(graph.height)[::-1]
     return least[best]
@@ -64,6 +68,10 @@ class _Search:
         for finer, members in reversed(levels):
             community = self._moved(finer, community[members], settled=True)
         return community
+
+    def polished(self, graph: Csr, community: Array) -> Array:
+        """Lets whole parts of a community move to another."""
+        return self._moved(graph, self._leiden_pass(graph, community), settled=True)
 
     def leiden(self, graph: Csr) -> Array:
         """The second pass starts from what the first found."""

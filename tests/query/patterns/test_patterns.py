@@ -176,10 +176,10 @@ def test_kept_indexes_follow_writes_and_rollbacks(tmp_path):
         ("SELECT count(*) FROM GRAPH_TABLE (g MATCH (a)->(b)->(c) WHERE a <> c)", "eliminate_variables"),
         (
             "SELECT v, count(*) FROM GRAPH_TABLE (g MATCH (v)->()->() COLUMNS (v)) GROUP BY v ORDER BY count(*)",
-            "mxv",
+            "eliminate_variables",
         ),
         ("FROM GRAPH_TABLE (g MATCH (a)->(b)->(c)->(a))", "intersect_cycles"),
-        ("FROM GRAPH_TABLE (g MATCH (a WHERE a.vertex = 1)->(b) COLUMNS (b.vertex))", "expand into g.edges"),
+        ("FROM GRAPH_TABLE (g MATCH (a WHERE a.vertex = 1)->(b) COLUMNS (b.vertex))", "look up g.edges"),
         (
             "FROM GRAPH_TABLE (g MATCH p = ANY SHORTEST (a {vertex: 1})->*(b {vertex: 2}) COLUMNS (vertices(p)))",
             "search_locally",
@@ -202,6 +202,29 @@ def test_the_index_takes_the_same_ties_as_the_joins(db, selector, arrow):
     db.sql("SET graph_optimizer = false")
     assert found == [rows(db, query, [n % 5, n]) for n in range(22)]
     assert any(found)
+
+
+@pytest.mark.parametrize("parallel", ["", "DISTINCT"])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "(a)->(b)->(c)->(a)",
+        "(a)->(b)->(c)<-(a), (c)->(), (b WHERE b.vertex % 3 > 0)",
+        "(a)->(b)->(c)->(d)->(a), (a)->(c), (b)->(d)",
+        "(a)->(b)<-(c)->(d), (b)->(d) WHERE a <> c AND NOT EXISTS { (c)->(a) }",
+    ],
+)
+def test_long_and_short_lists_over_many_blocks(db, pattern, parallel):
+    """The random patterns' graphs are too small to fill a block, or to spread a row into marks."""
+    db.sql(f"CREATE GRAPH g FROM (SELECT {parallel} * FROM kronecker_graph(12, 2)); SET engine = 'numba'")
+    matches = f"GRAPH_TABLE (g MATCH {pattern} COLUMNS (a.vertex AS a, b.vertex AS b, c.vertex AS c))"
+    queries = [
+        f"SELECT {what} FROM {matches} GROUP BY ALL ORDER BY ALL"
+        for what in ("count(*)", "a, count(*)", "sum(hash(a, b, c))")
+    ]
+    found = [rows(db, query) for query in queries]
+    db.sql("SET engine = 'duckdb'; SET graph_optimizer = false")
+    assert found == [rows(db, query) for query in queries] and found[0][0][0] > 2000
 
 
 def test_an_enormous_answer_stops_early(db):
