@@ -12,7 +12,7 @@ def draw(speedups, path):
         ax.text(max(ratio, 1) * 1.03, bar.get_center()[1], f"{ratio:.2f}× {peer}", va="center", fontsize=8)
     ax.set_xscale("log")
     ax.set_xlim(min(0.5, min(ratios) / 1.2), max(ratios) * 2.2)
-    ticks = [tick for tick in (0.25, 0.5, 1, 2, 4, 8, 16) if ax.get_xlim()[0] <= tick <= ax.get_xlim()[1]]
+    ticks = [tick for tick in (0.25, 0.5, 1, 2, 4, 8, 16, 64, 256) if ax.get_xlim()[0] <= tick <= ax.get_xlim()[1]]
     ax.set_xticks(ticks, [f"{tick}×" for tick in ticks])
     ax.minorticks_off()
     ax.axvline(1, color="black", linewidth=0.8)
