@@ -20,7 +20,7 @@ def _first_calls(sample, directed, path, call):
     settings, query = {"engine": "numba"}, f"FROM {call}"
     path.unlink(missing_ok=True)
     with gbstore.connect(path, config=settings) as db:
-        sample.store(db, directed=directed).sql("CHECKPOINT")
+        sample.store(db, directed=directed)
         seconds, answer = once(lambda: db.sql(query).to_arrow())
     with gbstore.connect(path, config=settings) as db:
         return seconds, answer, once(lambda: db.sql(query).to_arrow())[0]

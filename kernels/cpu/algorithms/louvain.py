@@ -16,6 +16,8 @@ _ENTRIES_TO_SPEND = 1 << 19
 _MOST_TRIES = 24
 # One more pass gains about a hundredth of the modularity, for up to half as much time again.
 _ENTRIES_TO_POLISH = 1 << 21
+# On a large graph, a level of a Leiden pass ends once only this share moves: the next level goes on from there.
+_FEW_MOVES = 0.05
 _LEAST_GAIN = 1e-12
 # Vertices are visited in a random order of runs, each of which lies together in memory.
 _RUNS = 4096
@@ -75,13 +77,14 @@ class _Search:
 
     def leiden(self, graph: Csr) -> Array:
         """The second pass starts from what the first found."""
-        return self._leiden_pass(graph, self._leiden_pass(graph, np.arange(graph.height)))
+        return self._leiden_pass(graph, self._leiden_pass(graph, np.arange(graph.height), _FEW_MOVES), _FEW_MOVES)
 
-    def _leiden_pass(self, graph: Csr, community: Array) -> Array:
+    def _leiden_pass(self, graph: Csr, community: Array, few: float = 0) -> Array:
         """Only connected parts are merged, so every community is connected."""
         members = np.arange(graph.height)
         while True:
-            community = self._moved(graph, community, settled=community.max() < graph.height // 2)
+            enough = int(graph.height * few) if graph.size > _ENTRIES_TO_SPEND else 0
+            community = self._moved(graph, community, community.max() < graph.height // 2, enough)
             count, parts = _renumbered(self._refined(graph, community))
             if count == graph.height:
                 return members
@@ -89,11 +92,12 @@ class _Search:
             coarse[parts] = community
             graph, members, community = self._merged(graph, parts, count), parts[members], _renumbered(coarse)[1]
 
-    def _moved(self, graph: Csr, community: Array, settled: bool = False) -> Array:
+    def _moved(self, graph: Csr, community: Array, settled: bool = False, enough: int = 0) -> Array:
         """Moves each vertex to its best neighbouring community, and again if a neighbour has moved since.
 
         Moves are made in one order, so the outcome is the same for any number of threads. Where few vertices are
-        likely to move, as when the communities are `settled`, the threads first find which.
+        likely to move, as when the communities are `settled`, the threads first find which. It ends
+        with a sweep that makes no more than `enough` moves.
         """
         (state, order, space), workers = self._start(graph, community), self._workers
         ranges, everywhere, due = workers.balance(graph.offsets), np.empty(0, np.int32), state[-1]
@@ -105,7 +109,7 @@ class _Search:
                 )
             visits, moves = _sweep(graph.arrays, order, everywhere, state, space(), self._penalty)
             workers.check()
-            if not moves:
+            if moves <= enough:
                 return state[0]
             settled = screened or moves * 2 < visits
 

@@ -20,10 +20,7 @@ def truss(backend: Backend, links: Csr, least: int) -> Csr:
     """Each remaining edge of the simple graph, in one of its two directions."""
     graph, n, workers = simple(backend, links), links.height, backend.workers
     # Edges point at the busier end, so that no list is long.
-    degree, rises = (
-        np.subtract(graph.offsets[1:], graph.offsets[:-1], out=allocate(n, np.int64)),
-        allocate(graph.size, np.bool_),
-    )
+    degree, rises = graph.degrees(), allocate(graph.size, np.bool_)
     workers.each(_orient, workers.balance(graph.offsets), graph.offsets, graph.columns, degree, rises)
     upward, tallies = backend.compress(graph, rises), []
 
@@ -39,10 +36,8 @@ def truss(backend: Backend, links: Csr, least: int) -> Csr:
     # An edge in no triangle takes none from another.
     weak = np.flatnonzero((support < least) & (support > 0))
     if len(weak):
-        queue, lists = (
-            allocate(upward.size, np.int64),
-            ((graph.offsets, graph.columns), (upward.offsets, upward.columns)),
-        )
+        lists = (graph.offsets, graph.columns), (upward.offsets, upward.columns)
+        queue = allocate(upward.size, np.int64)
         queue[: len(weak)] = weak
         _peel(lists, upward.row_ids(), degree, support, queue, len(weak), least, workers.stop)
         workers.check()
