@@ -42,8 +42,8 @@ class Entry(NamedTuple):
         return StoredObject(*self[:4], revision, self.written_by_us, self.index_size, self.index_edge)
 
 
-# An older file is only ever seen read-only. Its indexes may have been stored wrongly, so they are passed over.
-_OLDER_FIELDS = 5
+# A file of version 1 is only ever seen read-only. Its indexes may have been stored wrongly, so they are passed over.
+_FIRST_FIELDS = 5
 
 
 class Catalog:
@@ -66,7 +66,7 @@ class Catalog:
             self.format_version = migrations.version_of(duck.look, duck.qualified(SCHEMA))
         if not self.format_version:
             return {}
-        fields = Entry._fields[: None if self.format_version >= len(migrations.STEPS) else _OLDER_FIELDS]
+        fields = Entry._fields[: None if self.format_version > 1 else _FIRST_FIELDS]
         entries = [Entry(*row) for row in duck.look(f"SELECT {', '.join(fields)} FROM {duck.internal('objects')}")]
         for entry in entries:
             if entry.kind not in KINDS:
