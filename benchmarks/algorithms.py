@@ -41,7 +41,6 @@ def _peers(sample, directed):
     weighted = nk.GraphFromCoo((weights, ends), sample.n, weighted=True)
     plain.indexEdges()
     jobs = {
-        "cdlp(g)": (1.5, ig.community_label_propagation, lambda: nk.community.PLP(plain, maxIterations=10).run()),
         "louvain(g)": (
             1.5,
             lambda: ig.community_multilevel(weights).membership,
@@ -54,11 +53,14 @@ def _peers(sample, directed):
         ),
         "k_core(g)": (1.5, ig.coreness, lambda: nk.centrality.CoreDecomposition(plain).run()),
         "msf(g)": (1.5, lambda: ig.spanning_tree(weights, False), lambda: nk.graph.KruskalMSF(weighted).run()),
-        "harmonic(g)": (10, ig.harmonic_centrality, lambda: nk.centrality.HarmonicCloseness(plain).run()),
     }
     found = {call: (goal, {"igraph": first, "NetworKit": second}) for call, (goal, first, second) in jobs.items()}
-    triangles = {"NetworKit's triangles": lambda: nk.sparsification.TriangleEdgeScore(plain).run()}
-    return ig, found | {"k_truss(g, 5)": (0.5, triangles)}
+    # igraph's label propagation and NetworKit's harmonic centrality take minutes, and are far behind the other's.
+    return ig, found | {
+        "cdlp(g)": (1.5, {"NetworKit": lambda: nk.community.PLP(plain, maxIterations=10).run()}),
+        "harmonic(g)": (10, {"igraph": ig.harmonic_centrality}),
+        "k_truss(g, 5)": (0.5, {"NetworKit's triangles": lambda: nk.sparsification.TriangleEdgeScore(plain).run()}),
+    }
 
 
 def _race(report, sample, directed, path, call, goal, peers, ig):
