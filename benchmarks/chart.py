@@ -5,7 +5,8 @@ import matplotlib.pyplot as plt
 
 def draw(speedups, path):
     jobs, ratios, peers = zip(*reversed(speedups), strict=True)
-    figure, ax = plt.subplots(figsize=(9, 0.32 * len(jobs) + 1), layout="constrained")
+    jobs = [job.partition(" (")[0] for job in jobs]
+    figure, ax = plt.subplots(figsize=(9, 0.24 * len(jobs) + 1), layout="constrained")
     colours = ["#1f6fb2" if ratio >= 1 else "#c0504d" for ratio in ratios]
     bars = ax.barh(jobs, [ratio - 1 for ratio in ratios], left=1, color=colours, height=0.65)
     for bar, ratio, peer in zip(bars, ratios, peers, strict=True):
