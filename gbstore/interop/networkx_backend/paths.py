@@ -29,6 +29,8 @@ def single_source_shortest_path_length(G: Any, source: Any, cutoff: Any = None) 
 
 
 def single_target_shortest_path_length(G: Any, target: Any, cutoff: Any = None) -> dict[Any, int]:
+    if target not in source_of(G):
+        raise nx.NodeNotFound(f"Target {target} is not in G")
     return _hops(G, target, cutoff, "in")
 
 
