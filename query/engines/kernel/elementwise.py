@@ -21,6 +21,10 @@ from gbstore.storage.index.keys import UNIT, Space
 from gbstore.storage.ingest.create_matrix import repeated_entry
 
 
+def _are_same_bits(a: Array, b: Array) -> bool:
+    return (a.dtype, len(a)) == (b.dtype, len(b)) and bool(a.tobytes() == b.tobytes())
+
+
 class Elementwise(Aligner):
     """Each operator works in whichever orientation its first operand already has."""
 
@@ -44,13 +48,9 @@ class Elementwise(Aligner):
 
     def map(self, expression: Expression, a: Index) -> Index:
         csr, values, labels = self._unary(expression, a)
-        if (
-            csr.uniform
-            and labels is a.labels is None
-            and values.tobytes() == csr.values.tobytes()
-            and values.dtype == csr.values.dtype
-        ):
-            return a  # With the transpose that it keeps.
+        # Where nothing changes, the operand serves, with the transpose that it keeps.
+        if csr.xp is np and csr.uniform and labels is a.labels is None and _are_same_bits(values, csr.values):
+            return a
         return self._like(a, csr.with_values(values), labels, symmetric=expression.variables <= {"x"})
 
     def filter(self, expression: Expression, a: Index) -> Index:
