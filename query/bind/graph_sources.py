@@ -13,7 +13,7 @@ from gbstore.query.plan.relations import Edges, Field, Search, StoredRows, proje
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, ENTRIES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.triples import edge_property, triples_of
 from gbstore.storage.database.duck import Duck
-from gbstore.storage.database.sql import Column, as_key, find
+from gbstore.storage.database.sql import Column, find, uncollated
 from gbstore.storage.ingest.key_types import shared_key_type
 from gbstore.storage.ingest.sources import Source
 
@@ -145,7 +145,7 @@ class TableGraph(GraphSource):
         ends = zip(("src", "dst"), self._ends, strict=True)
         fields = (
             Field.of(edge, "edge") if edge else Field.null("edge", types.INTEGER),
-            *(Field(name, type, expression=as_key(column.sql, type)) for name, column in ends),
+            *(Field(name, type, expression=uncollated(column.sql, type)) for name, column in ends),
             Field.of(length, "weight") if length else Field("weight", types.INTEGER, expression="1"),
         )
         return project(self._table, fields)

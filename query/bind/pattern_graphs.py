@@ -14,7 +14,7 @@ from gbstore.query.plan.relations import Edges, Field, Having, Join, Keyed, Stor
 from gbstore.storage.catalog.objects import E_IN, E_OUT, EDGES, GRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.plain_tables import KEY_PREFIX
 from gbstore.storage.catalog.property_graphs import EdgeEnd, ElementSource, PropertyGraph
-from gbstore.storage.database.sql import Column, as_key, find, fold, quote
+from gbstore.storage.database.sql import Column, find, fold, quote, uncollated
 
 _ROW = "#row"
 # For a view, whose size DuckDB's catalog does not have.
@@ -115,19 +115,29 @@ def _element_table(names: Names, graph: PropertyGraph, source: ElementSource) ->
     key_columns = [columns[KEY_PREFIX + key] for key in source.key]
     if not source.ends and source.key and catalog.primary_key(table) != source.key:
         rows = Keyed(rows, tuple(column.name for column in key_columns), label, steady)
-    key = _key(source.key, key_columns) if source.key else Field.of(columns[_ROW])
+    may_collate = catalog.may_collate(table)
+    key = _key(source.key, key_columns, may_collate) if source.key else Field.of(columns[_ROW])
     properties = {fold(name): Field.of(columns[f"#{n}"], name) for n, name in enumerate(source.properties)}
     is_key = tuple(f"#{n}" for n, sql in enumerate(source.properties.values()) if sql in map(quote, source.key))
     identity = Field.of(columns[_ROW]) if source.ends else key
     size = _USUAL_ROWS if table.rows is None else table.rows
     return ElementTable(
-        source.alias, rows, size, tuple(source.labels), properties, identity, key, is_key, steady=steady
+        source.alias,
+        rows,
+        size,
+        tuple(source.labels),
+        properties,
+        identity,
+        key,
+        is_key,
+        steady=steady,
+        may_collate=may_collate,
     )
 
 
-def _key(names: list[str], columns: list[Column]) -> Field:
+def _key(names: list[str], columns: list[Column], may_collate: bool = False) -> Field:
     typed = [
-        (name, as_key(c.sql, type), type)
+        (name, uncollated(c.sql, type) if may_collate else f"CAST({c.sql} AS {type})", type)
         for name, c in zip(names, columns, strict=True)
         if (type := types.key_type(c.type))
     ]
@@ -142,15 +152,15 @@ def _attach(edges: ElementTable, end: EdgeEnd, vertices: ElementTable, source: E
         return [column for name in names for column in table.rows.columns if column.name == KEY_PREFIX + name]
 
     own, theirs = columns(edges, end.columns), columns(vertices, end.referenced)
-    if end.referenced == source.key and [types.key_type(c.type) for c in own] == [
-        types.key_type(c.type) for c in theirs
-    ]:
+    collated = (edges.may_collate or vertices.may_collate) and any(c.type == types.TEXT for c in (*own, *theirs))
+    same_types = all(types.key_type(a.type) == types.key_type(b.type) for a, b in zip(own, theirs, strict=True))
+    if end.referenced == source.key and same_types and not collated:
         edges.ends += ((vertices, _key(source.key, own)),)
         return
-    # It refers to other columns than the key, or in other types, so the vertex is looked up.
+    # It refers to other columns than the key, or in another type or spelling, so the vertex is looked up.
     prefix = f"#end {len(edges.ends)}"
     rows = vertices.rows
-    if end.referenced != source.key:
+    if end.referenced != source.key or collated:
         known = Having(rows, " AND ".join(f"{column.sql} IS NOT NULL" for column in theirs))
         rows = Keyed(known, tuple(column.name for column in theirs), source.alias, vertices.steady)
     found = project(rows, [vertices.identity._replace(name=prefix), *(Field.of(c, prefix + c.name) for c in theirs)])

@@ -34,6 +34,8 @@ class ElementTable:
     steady: bool = True
     # For a stored graph's edges: how many lead from each vertex to each other, from its index.
     counts: Plan | None = None
+    # Whether its texts may equal others that are spelt differently.
+    may_collate: bool = False
 
     def as_text(self, field: Field) -> Field:
         """A key that differs from those of all other tables."""

@@ -12,8 +12,10 @@ from gbstore.storage.database.duck import Duck
 from gbstore.storage.database.sql import fold, quote
 
 _LISTING = """
-    SELECT database_name, schema_name, table_name, NULL, estimated_size FROM duckdb_tables() UNION ALL
-    SELECT database_name, schema_name, view_name, coalesce(sql, ''), NULL FROM duckdb_views() WHERE NOT internal"""
+    SELECT database_name, schema_name, table_name, NULL, estimated_size, sql ILIKE '%collate%'
+    FROM duckdb_tables() UNION ALL
+    SELECT database_name, schema_name, view_name, coalesce(sql, ''), NULL, sql ILIKE '%collate%'
+    FROM duckdb_views() WHERE NOT internal"""
 _KEYS = """
     SELECT database_name, schema_name, table_name, constraint_column_names, referenced_table, referenced_column_names
     FROM duckdb_constraints() WHERE constraint_type IN ('PRIMARY KEY', 'FOREIGN KEY')"""
@@ -43,6 +45,7 @@ class PlainTable(NamedTuple):
     # None for a table.
     view_sql: str | None
     rows: int | None
+    names_a_collation: bool | None
 
     @property
     def sql(self) -> str:
@@ -80,6 +83,10 @@ class PlainTables:
 
     def foreign_keys(self, table: PlainTable) -> list[ForeignKey]:
         return [key for key in self._keys[table[:3]] if key.table]
+
+    def may_collate(self, table: PlainTable) -> bool:
+        """No type shows a collation, and a view may take one from any table."""
+        return any(each.names_a_collation for each in ([table] if table.view_sql is None else self.all))
 
     @cached_property
     def _changing_functions(self) -> set[str]:

@@ -71,6 +71,11 @@ def as_key(value: str, type: str) -> str:
     return f'(CAST({value} AS VARCHAR) COLLATE "C")' if type == types.TEXT else f"CAST({value} AS {type})"
 
 
+def uncollated(value: str, type: str) -> str:
+    """As a user's query must meet a key: DuckDB refuses to compare two texts that have different collations."""
+    return f"decode(encode(CAST({value} AS VARCHAR)))" if type == types.TEXT else f"CAST({value} AS {type})"
+
+
 def as_value(value: str, type: str) -> str:
     if type == types.SET:
         return f"list_sort(list_distinct(CAST({value} AS {type})))"

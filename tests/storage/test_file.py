@@ -286,6 +286,14 @@ def test_a_case_blind_column_gives_exact_keys(on_engine):
     assert on_engine.sql("CREATE GRAPH g FROM t").fetchone()[3] == 4
 
 
+def test_the_keys_of_an_answer_have_no_collation(on_engine, engine):
+    on_engine.sql("CREATE TABLE t AS SELECT 'a' AS src, 'b' AS dst; CREATE GRAPH g FROM t")
+    calls = ["degrees(t)", "degrees(g)", "transpose(t)", "shortest_path(t, 'a', 'b')"]
+    for call in [*calls, *["msf(t) m(edge, vertex)"] * (engine == "numba")]:
+        keys = f"SELECT COLUMNS('^(vertex|j)$') AS key FROM {call}"
+        assert rows(on_engine, f"FROM ({keys}) WHERE key = 'A' COLLATE NOCASE") == [("a",)], call
+
+
 def test_other_objects_beside_a_graph_named_like_the_file(path):
     with gbstore.connect(path) as db:
         db.sql("CREATE GRAPH store FROM g; CREATE OR REPLACE GRAPH g FROM store; CREATE OR REPLACE GRAPH store FROM g")

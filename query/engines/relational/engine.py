@@ -12,7 +12,7 @@ from gbstore.query.engines.base import DUCKDB, SPARK, Engine, Rows, Stream, layo
 from gbstore.query.engines.relational import lowering
 from gbstore.query.plan import nodes
 from gbstore.query.plan.nodes import Output, Plan, Shape
-from gbstore.storage.database.sql import Column
+from gbstore.storage.database.sql import Column, uncollated
 from gbstore.storage.ingest.create_matrix import repeated_entry
 
 # Past these, planning a query takes longer than running it in pieces.
@@ -95,7 +95,9 @@ class DuckDbEngine(RelationalEngine):
         return self.hold(relation, node.shape, bool(node.states)) if checked else relation
 
     def output(self, node: Output, *values: Relation) -> Rows:
-        return Rows(lowering.lower_output(node, [value.sql for value in values]), holds=list(values))
+        sql = lowering.lower_output(node, [value.sql for value in values])
+        texts = ", ".join(f"{uncollated(c.sql, c.type)} AS {c.sql}" for c in node.columns if c.type == types.TEXT)
+        return Rows(f"SELECT * REPLACE ({texts}) FROM ({sql})" if texts else sql, holds=list(values))
 
     def load(self, triples: str, shape: Shape) -> Relation:
         return Relation(triples, depth=1)
