@@ -1,10 +1,8 @@
 """Modularity: the weight inside the communities, Σ (W·P)⟨P⟩, less what their degrees would lead one to expect."""
 
-from gbstore.algebra import types
 from gbstore.errors import DataError
 from gbstore.query.plan.algebra import (
     apply,
-    converted,
     intersect,
     keep,
     output,
@@ -24,7 +22,7 @@ def modularity(g: GraphSource, communities: Vector, *, weight: str | None = None
 
     As there, direction is ignored and edges count by their weights. A vertex with no community is a DataError.
     """
-    weights = converted(g.undirected().weights(weight, "plus", negative=False), types.REAL)
+    weights = g.undirected().proportions(weight)
     weights = union(weights, keep(weights, lambda e: e.i.equals(e.j)), "plus")
     given = g.among_vertices(communities, "communities:")
     members = Indicator(Check(given, without(g.vertices, given), DataError, "vertex {i} has no community"))

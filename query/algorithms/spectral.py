@@ -28,9 +28,7 @@ _MOST_ROUNDS = 1000
 
 
 def _edges(g: GraphSource, weight: str | None) -> Plan:
-    return converted(
-        combine(g.links(), "plus") if weight is None else g.weights(weight, "plus", negative=False), types.REAL
-    )
+    return converted(combine(g.links(), "plus"), types.REAL) if weight is None else g.proportions(weight)
 
 
 def _scaled(x: Plan, by: Plan) -> Plan:
@@ -72,7 +70,8 @@ def katz(
 
     An `alpha` that is too large for the sums to converge is a DataError.
     """
-    a, base = _edges(g, weight), apply(g.vertices, lambda e: float(beta))
+    a = _edges(g, None) if weight is None else converted(g.weights(weight, "plus", negative=False), types.REAL)
+    base = apply(g.vertices, lambda e: float(beta))
 
     def following(x: Plan) -> Plan:
         return union(apply(product(a.T, x, "plus_times"), lambda e: e.v * alpha), base, "plus")
@@ -80,7 +79,9 @@ def katz(
     found = _settled(
         g, apply(g.vertices, lambda e: 0.0), following, tolerance, "alpha must be below 1 / the largest eigenvalue"
     )
-    return output(["vertex"], centrality=_unit(found))
+    # Or else their squares might overflow.
+    largest = total(apply(found, lambda e: call("abs", e.v)), "max")
+    return output(["vertex"], centrality=_unit(_scaled(found, largest)))
 
 
 def hits(g: GraphSource, *, weight: str | None = None, tolerance: float = 1e-10) -> Output:

@@ -96,13 +96,26 @@ class GraphSource(ABC):
         if rows.shape.value not in (types.BOOLEAN, types.INTEGER, types.REAL):
             raise ProgrammingError(f"the weights of {self.label} are {rows.shape.value}, not integers or reals")
         rows = algebra.converted(rows, types.common_type(rows.shape.value, types.INTEGER))
-        message = f"{algebra.literal_braces(self.label)}: the weight of the edge ({{i}}, {{j}}) is {{v}}"
+        label = algebra.literal_braces(self.label)
+        message = f"{label}: the weight of the edge ({{i}}, {{j}}) is {{v}}"
         if not negative:
             bad = algebra.keep(rows, lambda e: (e.v < 0) | call("isnan", e.v) | call("isinf", e.v))
             rows = Check(rows, bad, DataError, f"{message}; it must be finite, and not negative")
         elif rows.shape.value == types.REAL:
             rows = Check(rows, algebra.keep(rows, lambda e: call("isnan", e.v)), DataError, message)
-        return self._derived(algebra.combine(rows, dup) if combined else rows)
+        rows = algebra.combine(rows, dup) if combined else rows
+        if combined and dup == "plus" and not negative and rows.shape.value == types.REAL:
+            overflow = f"{label}: the weights of the edges ({{i}}, {{j}}) add up to more than a DOUBLE holds"
+            rows = Check(rows, algebra.keep(rows, lambda e: call("isinf", e.v)), DataError, overflow)
+        return self._derived(rows)
+
+    def proportions(self, weight: str | None) -> Plan:
+        """Summed weights, for a measure that their scale cannot change. The largest is brought between 1 and 1e100."""
+        weights = algebra.converted(self.weights(weight, "plus", negative=False), types.REAL)
+        largest = algebra.keep(algebra.total(weights, "max"), lambda e: e.v > 0)
+        divisor = algebra.apply(largest, lambda e: e.v / call("least", call("greatest", e.v, 1.0), 1e100))
+        divisors = algebra.product(algebra.ones(self.vertices), divisor, "any_second")
+        return algebra.scale_columns(weights, divisors, "div")
 
     def among_vertices(self, keys: Keys | Plan, role: str) -> Plan:
         """The keys as a vector on the axis of vertices. Any other key is an error."""

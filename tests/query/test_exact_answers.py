@@ -163,6 +163,41 @@ def test_pagerank_does_not_depend_on_the_size_of_the_weights(on_engine, scale):
     assert_close(*(entries(on_engine.sql(sql.replace("{}", factor))) for factor in (scale, "1e0")), tolerance=1e-6)
 
 
+WEIGHTED = (
+    "(SELECT a, b, w * {} AS weight FROM (VALUES (0, 1, 3), (1, 0, 2), (1, 2, 3), (2, 0, 3), (2, 3, 1), "
+    "(3, 4, 3), (4, 5, 3), (5, 3, 2), (5, 0, 1)) t(a, b, w))"
+)
+
+
+@pytest.mark.parametrize("scale", [2.0**1021, 2.0**600, 2.0**-30, 2.0**-1060])
+@pytest.mark.parametrize(
+    "call",
+    [
+        "eigenvector({}, weight := 'weight', tolerance := 1e-10)",
+        "hits({}, weight := 'weight')",
+        "betweenness({}, weight := 'weight')",
+        "modularity({}, (SELECT range, range // 3 FROM range(6)))",
+        "louvain({})",
+        "leiden({})",
+        "random_walks({}, 6, 3, p := 1000, q := 0.5, weight := 'weight')",
+    ],
+)
+def test_a_measure_of_proportions_does_not_depend_on_the_size_of_the_weights(db, call, scale):
+    found, expected = (rows(db, f"FROM {call.format(WEIGHTED.format(f'{factor:.20e}'))}") for factor in (scale, 1))
+    assert np.allclose(found, expected, atol=1e-6)
+
+
+def test_katz_does_not_depend_on_the_size_of_beta(db):
+    found, expected = (rows(db, f"FROM katz((VALUES (0, 1), (1, 2)), 0.5, {beta})") for beta in ("1e200", "1"))
+    assert np.allclose(found, expected)
+
+
+@pytest.mark.parametrize("call", ["louvain({})", "max_flow({}, 0, 1)", "random_walks({}, weight := 'weight')"])
+def test_parallel_weights_that_overflow_are_refused(db, call):
+    with pytest.raises(gbstore.DataError, match=r"edges \(0, 1\) add up to more than a DOUBLE holds"):
+        db.sql("FROM " + call.format("(SELECT 0, 1, 1e308 AS weight FROM range(2))"))
+
+
 def test_dates_as_keys_from_python(on_engine):
     on_engine.sql("CREATE GRAPH g FROM (SELECT DATE '2020-01-01', DATE '2020-01-02')")
     assert len(on_engine.sql("FROM bfs(g, ?)", [[datetime.date(2020, 1, 1), "2020-01-02"]])) == 2

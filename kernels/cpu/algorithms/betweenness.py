@@ -12,12 +12,14 @@ from gbstore.kernels.csr import Csr
 
 # Fixed, so that the sums are taken in the same order with any number of threads.
 _TASKS = 16
+_SAFE_EXPONENT = 990
 
 
 def centrality(backend: Backend, graph: Csr, sources: Array, weighted: bool) -> Array:
     n, workers = graph.height, backend.workers
-
-    lengths = graph.all_values().astype(np.float64) if weighted else None
+    # Scaled down where the length of a path might overflow.
+    shift = max(int(np.frexp(graph.values.max(initial=0))[1]) - _SAFE_EXPONENT, 0) if weighted else 0
+    lengths = np.ldexp(graph.all_values(), -shift, dtype=np.float64) if weighted else None
 
     def accumulate(share: Array) -> Array:
         scores, reals = np.zeros(n), np.zeros((3, n))

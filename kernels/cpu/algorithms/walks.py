@@ -17,8 +17,11 @@ _TRIES = 24
 def walked(backend: Backend, graph: Csr, count: int, length: int, p: float, q: float, seed: int) -> Array:
     """A row of vertices for each walk, ending in -1 where it is stuck."""
     found, weights = np.full((count, length), -1), graph.all_values().astype(np.float64)
-    heaviest = np.zeros(graph.height)
-    np.maximum.at(heaviest, graph.row_ids(), weights)
+    heaviest, rows = np.zeros(graph.height), graph.row_ids()
+    np.maximum.at(heaviest, rows, weights)
+    # Each vertex's weights are scaled to about 1, so that no sum overflows and no product underflows.
+    heaviest, exponents = np.frexp(heaviest)
+    weights = np.ldexp(weights, -exponents[rows])
     odds = np.array([1 / p, 1, 1 / q]) / max(1 / p, 1, 1 / q)
     seeds = np.random.default_rng(seed).integers(0, 2**64, count, np.uint64)
     ranges = [(first, min(first + 4096, count)) for first in range(0, count, 4096)]
