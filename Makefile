@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest
 
-.PHONY: demo test test-gpu test-spark test-install test-networkx test-long test-crash lint methods bench
+.PHONY: demo test test-gpu test-spark test-install test-networkx test-long test-bounds test-crash lint methods bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/gbstore --demo
@@ -25,6 +25,10 @@ test-networkx: $(VENV)/.has-test
 
 test-long: $(VENV)/.has-test
 	GBSTORE_TEST_SCALE=10 $(PYTEST) -n auto --dist worksteal
+
+# With a cache of its own, so that no checked kernel is ever timed or unchecked one loaded.
+test-bounds: $(VENV)/.has-test
+	NUMBA_BOUNDSCHECK=1 GBSTORE_CACHE=$(abspath $(VENV))/checked-kernels $(PYTEST) -n auto --dist worksteal
 
 test-crash: $(VENV)/.has-test
 	GBSTORE_CRASHES=200 $(PYTEST) -n auto tests/storage/test_crashes.py

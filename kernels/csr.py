@@ -77,7 +77,9 @@ class Csr:
             offsets = steps_at(self.offsets.searchsorted(positions, "right") - 1, 1, self.height)
         else:
             offsets = self.xp.searchsorted(positions, self.offsets).astype(np.int64, copy=False)
-        return Csr(self.width, offsets, self.columns[positions], self.values_at(positions))
+        # The last entry takes the shared value with it, since that may be what it was dropped for.
+        values = self.values_at(positions) if len(positions) else self.values[:0]
+        return Csr(self.width, offsets, self.columns[positions], values)
 
     def compress(self, keep: Array) -> Csr:
         return self.take(self.xp.flatnonzero(keep))
