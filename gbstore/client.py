@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import duckdb
 
-from gbstore.errors import InterfaceError, OperationalError, ProgrammingError, Warning
+from gbstore.errors import Error, InterfaceError, OperationalError, ProgrammingError, Warning
 from gbstore.interop import variables
 from gbstore.interruption import interruptibly
 from gbstore.ownership import Owner
@@ -66,8 +66,12 @@ class Client:
             raise ProgrammingError(str(error)) from None
         if isinstance(error, MemoryError):
             raise OperationalError("out of memory") from None
-        for doubt in dict.fromkeys(doubts) if error is None else ():
-            warnings.warn(doubt, Warning, stacklevel=variables.caller()[1])
+        for doubt in dict.fromkeys(doubts):
+            if isinstance(error, Error):
+                # A wrong guess is often what caused it.
+                error.args = (f"{error}\n{doubt}",)
+            elif error is None:
+                warnings.warn(doubt, Warning, stacklevel=variables.caller()[1])
 
     def await_own_turn(self, handle: object, is_commit: bool = False) -> None:
         """Before a write. A commit undoes nothing, so it goes ahead when it has waited."""

@@ -3,6 +3,7 @@
 import bz2
 import json
 import lzma
+import re
 import warnings
 import zipfile
 from collections import Counter
@@ -174,6 +175,28 @@ def test_the_sheets_of_a_workbook(db, tmp_path):
     book["old"].title = "Edges"
     book.save(tmp_path / "e.xlsx")
     assert load(db, tmp_path / "e.xlsx") == "1>2:0.5"
+
+
+def test_an_error_says_which_sheet_was_guessed(db, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["notes"])
+    book.create_sheet("data").append([1, 2])
+    book.save(tmp_path / "e.xlsx")
+    with pytest.raises(gbstore.Error, match="of the sheets Sheet, data, the first is read"):
+        load(db, tmp_path / "e.xlsx")
+
+
+@pytest.mark.parametrize("size", ['<dimension ref="A1:D3"/>', '<dimension ref="A1"/>', ""])
+def test_a_sheet_is_read_whole_whatever_size_it_states(db, tmp_path, size):
+    book = openpyxl.Workbook()
+    for row in ([None, "src", "dst", "weight", "note"], [None, 1, 2, 5], [None, 2, 3, 6], [None, 3, 4, 7, "last"]):
+        book.active.append(row)
+    book.save(tmp_path / "true.xlsx")
+    with zipfile.ZipFile(tmp_path / "true.xlsx") as true, zipfile.ZipFile(tmp_path / "e.xlsx", "w") as false:
+        for name in true.namelist():
+            false.writestr(name, re.sub("<dimension [^>]*>", size, true.read(name).decode()))
+    assert load(db, tmp_path / "e.xlsx") == "1>2:5 2>3:6 3>4:7"
+    assert db.sql("FROM g.edges").columns == ["edge", "src", "dst", "weight", "note"]
 
 
 def random_graph(seed):
