@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from types import NoneType
@@ -14,13 +13,14 @@ from gbstore.algorithm_methods import AlgorithmMethods
 from gbstore.client import Client
 from gbstore.editing import edit
 from gbstore.errors import DataError, NotSupportedError, ProgrammingError, optional, suggestion
+from gbstore.matching import graph_table
 from gbstore.matrix import Matrix, lazy_call
 from gbstore.query.bind.graph_sources import graph_of
 from gbstore.query.bind.key_lists import constant_keys
 from gbstore.query.bind.lazy import Lazy
 from gbstore.query.bind.operands import Bound
 from gbstore.query.bind.parameters import python_value
-from gbstore.query.bind.subgraphs import SUBGRAPH
+from gbstore.query.bind.subgraphs import GIVEN, SUBGRAPH
 from gbstore.query.execute.answer import Answer, ask
 from gbstore.query.execute.reads import Read
 from gbstore.query.plan import algebra
@@ -31,7 +31,7 @@ from gbstore.query.statements import inspection
 from gbstore.result import Result
 from gbstore.storage.catalog.objects import ADJACENCY, E_IN, E_OUT, EDGES, HYPERGRAPH, VERTICES, StoredObject
 from gbstore.storage.catalog.views import view_sql
-from gbstore.storage.database.sql import fold, quote
+from gbstore.storage.database.sql import fold
 from gbstore.storage.formats.records import records_of
 from gbstore.storage.ingest.create import summary
 
@@ -65,19 +65,12 @@ class Graph(AlgorithmMethods):
 
         `columns` is what COLUMNS would hold, as one text or a list of them; by default, all properties.
         """
-        if self._lazy.stored is None or self._lazy.part is not None:
-            raise NotSupportedError(f"match needs a graph by its name, not {self._lazy.label}; use GRAPH_TABLE in SQL")
-        listed = columns if columns is None or isinstance(columns, str) else "\n, ".join(columns)
-        keyword = "" if re.match(r"\s*match\b(?!\s*=)", pattern, re.IGNORECASE) else "MATCH "
-        inside = f"{quote(self._lazy.stored)} {keyword}{pattern}" + (
-            "" if listed is None else f"\nCOLUMNS ({listed}\n)"
-        )
-        return Result(self._client.last_answer(f"FROM GRAPH_TABLE ({inside}\n)", params))
+        return Result(self._client.last_answer(*graph_table(self._lazy, pattern, columns, params)))
 
     def subgraph(self, edges: str | None = None, vertices: str | None = None, params: Any = None) -> Graph:
         """The part whose edges and vertices meet two SQL conditions. It is lazy, and keeps the direction."""
         named = params.items() if isinstance(params, Mapping) else enumerate(params or (), 1)
-        given = {f"given_{name}".lower(): value for name, value in named}
+        given = {f"{GIVEN}{name}".lower(): value for name, value in named}
         return Graph(self._client, self._call(SUBGRAPH, edges=edges, vertices=vertices, **given))
 
     def __len__(self) -> int:

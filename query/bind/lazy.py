@@ -14,7 +14,7 @@ from gbstore.query.bind.error_locations import relocated
 from gbstore.query.bind.graph_sources import matrix_of
 from gbstore.query.bind.operands import Bound
 from gbstore.query.bind.pattern_graphs import edge_table
-from gbstore.query.bind.subgraphs import SUBGRAPH, subgraph
+from gbstore.query.bind.subgraphs import GIVEN, SUBGRAPH, subgraph
 from gbstore.query.plan.nodes import LateKey, Plan, Query, Table
 from gbstore.query.syntax.tokens import PARAMETER, Script, Span
 from gbstore.query.syntax.tree import Name
@@ -114,17 +114,16 @@ class LazyBinder:
         return self.bound[lazy]
 
     def _subgraph(self, lazy: Lazy) -> Bound:
-        """Its options are the two conditions, and each of their parameters as given_<name>."""
         names, number = self.binder.names, self.numbers[lazy]
         given = [role for role in ("edges", "vertices") if lazy.options[role] is not None]
         # As one text, so that the marks are numbered through both.
         conditions = _whole(", ".join(f"({names.parameter(_parameter(number, role))}\n)" for role in given) or "true")
         marks = {n: token for n, token in enumerate(conditions) if token.kind == PARAMETER}
-        conditions.script.bind_parameters({name[6:]: None for name in lazy.options if name.startswith("given_")})
+        conditions.script.bind_parameters({n.removeprefix(GIVEN): None for n in lazy.options if n.startswith(GIVEN)})
         spelling = {
             n: "NULL" if lazy.options[option] is None else f"${_parameter(number, option)}"
             for n, token in marks.items()
-            if (option := f"given_{token.text.lower()}")
+            if (option := GIVEN + token.text.lower())
         }
 
         def filtered(condition: Span, rows: Table) -> Table:

@@ -12,6 +12,8 @@ from gbstore.storage.catalog.objects import EDGES, GRAPH, HYPERGRAPH, VERTICES, 
 from gbstore.storage.database.sql import fold, quote, text_literal
 
 SUBGRAPH = "subgraph"
+# From Python, each parameter of its conditions is an option, with this before its name.
+GIVEN = "given_"
 # Gives the rows of a table that meet a condition.
 Filter = Callable[[Table], Table]
 

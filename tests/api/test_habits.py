@@ -106,6 +106,19 @@ def test_a_subgraph(on_engine, u):
         assert rows(db, "FROM bfs((FROM u.edges WHERE airline = 'X'), 'c')") == [("c", 0)]
 
 
+def test_a_pattern_on_a_subgraph(u):
+    def pairs(graph, condition="true", params=None):
+        return sorted(graph.match(f"(a)->?(b) WHERE a.n < b.n AND {condition}", "a.n, b.n", params).fetchall())
+
+    by_x = u.subgraph("airline = ?", "n <> ?", ["X", 0])
+    assert pairs(by_x) == [(1, 2), (3, 4)] and pairs(u.subgraph()) == pairs(u)
+    assert pairs(by_x, "b.n = ?", [4]) == pairs(by_x, "b.n = $1", [4]) == [(3, 4)]
+    assert pairs(by_x.subgraph(vertices="n <> ? -- why not", params=[1])) == [(3, 4)]
+    assert pairs(u.subgraph("airline = $x", params={"x": "Y"}), "b.n = $x", {"x": 3}) == [(2, 3)]
+    with pytest.raises(gbstore.ProgrammingError, match=r"no value was given for the parameter \$1"):
+        pairs(by_x, "b.n = ?")
+
+
 def test_a_graph_as_a_collection(u):
     assert (len(u), "z" in u, "y" in u, 3 in u, None in u) == (5, True, False, False, False)
     assert u.add_edges([("z", "y"), ("y", "x", 2.5), ("x", "a", {"airline": "Q"})]) == 3
