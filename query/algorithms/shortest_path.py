@@ -39,7 +39,7 @@ def shortest_path(
     it is the cheapest of the paths that short, and no weight may be negative. `direction` is 'out', 'in' or 'both'.
     Ties go to the fewest hops, then the least vertex, then the least edge.
     """
-    require(target.count() == 1, "target takes one vertex")
+    require(target.count(g.key_type) == 1, "target takes one vertex")
     require(max_hops is None or max_hops >= 0, "max_hops cannot be negative")
     require(weighted or weight is None, "weight has no meaning with weighted := false")
     graph = g.towards(direction)

@@ -20,7 +20,8 @@ from gbstore.storage.index.keys import outward
 from gbstore.storage.ingest.key_types import changed_by_cast
 
 
-def constant_keys(duck: Duck, value: Any, option: str) -> Keys:
+def constant_keys(duck: Duck, value: Any, option: str, is_one_value: bool = True) -> Keys:
+    """A list that was given as one value is itself the key, where keys are lists."""
     given = list(value) if isinstance(value, list | tuple | range | set | frozenset) else [value]
     kinds = set(map(type, given))
     if not kinds <= {int, str}:
@@ -32,7 +33,7 @@ def constant_keys(duck: Duck, value: Any, option: str) -> Keys:
     @cache
     def spelt(type: str) -> list[Any]:
         if type not in (types.INTEGER, types.TEXT):
-            one_list = type.endswith("]") and not any(isinstance(key, list | tuple) for key in given)
+            one_list = type.endswith("]") and is_one_value and not any(isinstance(key, list | tuple) for key in given)
             return _spell(duck, [given] if one_list else given, type, option)
         # Among keys of one type, only the least or the greatest can be at fault.
         for key in (min(given), max(given)) if kinds in ({int}, {str}) else given:
@@ -43,7 +44,7 @@ def constant_keys(duck: Duck, value: Any, option: str) -> Keys:
     return Keys(
         lambda type: key_selector(spelt(type), type, option),
         lambda type: key_vector(spelt(type), type, option),
-        lambda: len(given),
+        lambda type: len(spelt(type)),
         spelt,
         spelt,
     )
@@ -58,7 +59,7 @@ def late_keys(names: Names, key: LateKey, option: str) -> Keys:
     return Keys(
         lambda type: key_selector(on(type), type, option),
         lambda type: key_vector(on(type), type, option),
-        lambda: 1,
+        lambda type: len(on(type)),
         given=on,
     )
 
@@ -89,23 +90,30 @@ def queried_keys(duck: Duck, bound: operands.Bound, option: str, fetch: Callable
     if isinstance(bound, StoredObject):
         raise ProgrammingError(f"{option} takes keys, but {bound.name} is a {bound.kind}")
     table = operands.as_table(bound)
-    if len(table.columns) == 1 and table.columns[0].type.endswith("[]"):
-        return constant_keys(duck, [key for keys in fetch(table) for key in keys or ()], option)
     weighted = operands.operand(bound, "vector", option) if len(table.columns) > 1 else None
     fetched: list[Keys] = []
 
-    def listed() -> Keys:
+    def holds_lists(type: str) -> bool:
+        """Of keys, rather than keys that are themselves lists."""
+        own = table.columns[0].type
+        return not weighted and own.endswith("[]") and own.count("[]") > type.count("[]")
+
+    def listed(type: str) -> Keys:
         if weighted:
             raise ProgrammingError(f"{option} takes a query of one column, not {len(table.columns)}")
         if table.states:
             raise NotSupportedError(f"{option} cannot depend on state, since the shape of the result would change")
         if not fetched:
-            fetched.append(constant_keys(duck, fetch(table), option))
+            values = [key for keys in fetch(table) for key in keys or ()] if holds_lists(type) else fetch(table)
+            fetched.append(constant_keys(duck, values, option, is_one_value=False))
         return fetched[0]
 
+    def known(type: str) -> list[Any] | None:
+        return listed(type).known(type) if holds_lists(type) else None
+
     def distinct(type: str) -> Plan:
-        if fetched:
-            return fetched[0].distinct(type)
+        if fetched or holds_lists(type) or (type.endswith("]") and not weighted):
+            return listed(type).distinct(type)
         keys = (
             algebra.pattern(weighted)
             if weighted
@@ -117,4 +125,11 @@ def queried_keys(duck: Duck, bound: operands.Bound, option: str, fetch: Callable
             )
         return keys
 
-    return Keys(lambda type: listed().numbered(type), distinct, lambda: listed().count(), weighted=weighted)
+    return Keys(
+        lambda type: listed(type).numbered(type),
+        distinct,
+        lambda type: listed(type).count(type),
+        known,
+        known,
+        weighted,
+    )

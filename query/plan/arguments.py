@@ -28,7 +28,7 @@ class Keys:
     numbered: Callable[[str], Plan]
     # Given that type, a vector with an entry for each key.
     distinct: Callable[[str], Plan]
-    count: Callable[[], int]
+    count: Callable[[str], int]
     # Given that type, the keys themselves if they are known, which spares the plan a check that they are seen to pass.
     known: Callable[[str], list[Any] | None] = lambda type: None
     # The same, where a LateKey may stand for one.

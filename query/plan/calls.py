@@ -112,7 +112,7 @@ def _key_type(axis: Axis) -> str:
 def _selector(keys: Keys, axis: Axis, option: str) -> Plan:
     """The paper's S(i): a 1 at (n, keys[n])."""
     type = _key_type(axis)
-    selector = Reshape(keys.numbered(type), Axis.of(RangeKeys(1, keys.count())), axis)
+    selector = Reshape(keys.numbered(type), Axis.of(RangeKeys(1, keys.count(type))), axis)
     return _keys_within(selector, keys, axis, option)
 
 
@@ -147,7 +147,7 @@ def _place_rows(a: Plan, keys: Keys | None, target: Axis, option: str) -> Plan:
         repeated = algebra.keep(algebra.reduce_rows(selector.T, "plus"), lambda e: e.v > 1)
         selector = Check(selector, repeated, ProgrammingError, f"assign: {option} holds {{i}} more than once")
     algebra.meet(selector.shape.rows, a.shape.rows, f"the positions in {option} and the assigned operand's {option}")
-    count = keys.count()
+    count = keys.count(_key_type(target))
     if a.shape.rows.bounds != (1, count):
         beyond = algebra.keep(a, lambda e: (e.i < 1) | (e.i > count))
         message = f"assign: the assigned operand has the key {{i}}, but {option} has {count} keys"

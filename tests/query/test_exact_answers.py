@@ -198,6 +198,18 @@ def test_parallel_weights_that_overflow_are_refused(db, call):
         db.sql("FROM " + call.format("(SELECT 0, 1, 1e308 AS weight FROM range(2))"))
 
 
+def test_lists_as_keys(on_engine):
+    on_engine.sql("CREATE GRAPH g FROM (VALUES ([1], [1, 2]), ([2], [3]), ([1, 2], []))")
+
+    def sources(query):
+        return rows(on_engine, f"SELECT vertex FROM bfs(g, ({query})) WHERE level = 0")
+
+    assert sources("VALUES ([1]), ([2])") == sources("SELECT [[1], [2]]") == [([1],), ([2],)]
+    assert sources("SELECT [1] WHERE false") == []
+    for target in ("[1, 2]", "(SELECT [1, 2])"):
+        assert rows(on_engine, f"SELECT vertex FROM shortest_path(g, [1], {target})") == [([1, 2],), ([1],)]
+
+
 def test_dates_as_keys_from_python(on_engine):
     on_engine.sql("CREATE GRAPH g FROM (SELECT DATE '2020-01-01', DATE '2020-01-02')")
     assert len(on_engine.sql("FROM bfs(g, ?)", [[datetime.date(2020, 1, 1), "2020-01-02"]])) == 2
