@@ -13,6 +13,7 @@ from support import entries, one, run_cli, run_python
 
 import gbstore
 from gbstore.kernels.runtime.workers import CORES, Workers
+from gbstore.storage.index import indexes
 
 ADD = "INSERT INTO g.edges (src, dst) VALUES (?, ?)"
 REACHED = "SELECT count(*) FROM bfs(g, 0)"
@@ -150,6 +151,21 @@ def test_interrupt_stops_a_query_and_the_connection_goes_on(db, name):
         db.sql(ENDLESS[name].format(1_000_000))
     timer.join()
     assert one(db, "SELECT count(*) FROM transpose((VALUES (1, 2)))") == 1
+
+
+def test_an_interrupted_index_build_leaves_nothing_behind(path, monkeypatch):
+    farthest = "SELECT max(distance) FROM sssp(g, 0, weight := 'km')"
+    with gbstore.connect(path) as db:
+        db.sql("SET engine = 'numba'; CREATE OR REPLACE GRAPH g FROM (VALUES (0, 1, 4), (1, 2, 5)) t(src, dst, km)")
+        with monkeypatch.context() as patch:
+            build = indexes.build_index
+            patch.setattr(indexes, "build_index", lambda *arguments: db.interrupt() or build(*arguments))
+            for sql in (farthest, "CREATE OR REPLACE GRAPH g FROM (VALUES (0, 7))"):
+                with pytest.raises(gbstore.OperationalError, match="interrupted"):
+                    db.sql(sql)
+        assert (one(db, REACHED), one(db, farthest)) == (3, 9)
+    with gbstore.connect(path) as db:
+        assert (one(db, REACHED), one(db, farthest)) == (3, 9)
 
 
 @pytest.mark.parametrize("name", ["duckdb", "product", "kernel"])
