@@ -148,14 +148,19 @@ def test_random_walks_follow_edges_with_any_number_of_threads(db, graph):
     assert db.sql(f"SET threads = 1; {query}").fetchall() == found
 
 
-@pytest.mark.parametrize(("p", "q"), [(0.5, 4), (100, 0.01)])
-def test_random_walks_have_the_odds_of_node2vec(db, p, q):
-    db.sql("CREATE GRAPH g FROM (VALUES ('a', 'b'), ('b', 'c'), ('a', 'c'), ('b', 'd')) WITH (directed = false)")
-    walks = f"SELECT list(vertex ORDER BY step) AS w FROM random_walks(g, 3, 20000, p := {p}, q := {q}) GROUP BY walk"
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("p", "q"), [(1, 1), (0.5, 4), (100, 0.01)])
+def test_random_walks_have_the_odds_of_node2vec(db, p, q, weighted):
+    edges = "VALUES ('a', 'b', 2), ('b', 'c', 5), ('a', 'c', 1), ('b', 'd', 1), ('b', 'e', 0), ('b', '0', 0)"
+    kept = f"FROM ({edges}) t(a, b, weight) WHERE weight > 0 OR {weighted}"
+    db.sql(f"CREATE GRAPH g FROM ({kept}) WITH (directed = false)")
+    call = f"random_walks(g, 3, 20000, p := {p}, q := {q}" + ", weight := 'weight'" * weighted
+    walks = f"SELECT list(vertex ORDER BY step) AS w FROM {call}) GROUP BY walk"
     third = entries(
         db.sql(f"SELECT w[3], count(*) / sum(count(*)) OVER () FROM ({walks}) WHERE w[:2] = ['a', 'b'] GROUP BY 1")
     )
-    odds = {"a": 1 / p, "c": 1, "d": 1 / q}
+    odds = {"a": 2**weighted / p, "c": 5**weighted, "d": 1 / q}
+    assert set(third) <= set(odds)
     assert [third.get(v, 0) for v in odds] == pytest.approx([x / sum(odds.values()) for x in odds.values()], abs=0.02)
 
 
