@@ -110,10 +110,10 @@ class GraphSource(ABC):
         return self._derived(rows)
 
     def proportions(self, weight: str | None) -> Plan:
-        """Summed weights, for a measure that their scale cannot change. The largest is brought between 1 and 1e100."""
+        """Summed weights for a measure that ignores their scale, with the largest brought between 0.5 and 1e100."""
         weights = algebra.converted(self.weights(weight, "plus", negative=False), types.REAL)
         largest = algebra.keep(algebra.total(weights, "max"), lambda e: e.v > 0)
-        divisor = algebra.apply(largest, lambda e: e.v / call("least", call("greatest", e.v, 1.0), 1e100))
+        divisor = algebra.apply(largest, lambda e: e.v / call("least", call("greatest", e.v, 0.5), 1e100))
         divisors = algebra.product(algebra.ones(self.vertices), divisor, "any_second")
         return algebra.scale_columns(weights, divisors, "div")
 

@@ -85,6 +85,20 @@ def test_a_hub_costs_no_more_than_its_edges():
         assert entries(db.sql("FROM jaccard(g) WHERE j = 4")) == {(1, 4): 1 / 3, (2, 4): 1 / 3, (3, 4): 1 / 3}
 
 
+def test_walks_through_a_hub_do_not_read_all_its_edges():
+    leaves = np.arange(1, 200_000)
+    with stored(leaves * 0, leaves, directed=False, weight=np.where(leaves == 7, 10**9, 1), n=200_000) as db:
+        for options in ("p := 50, q := 50", "p := 0.02", "weight := 'weight'"):
+            assert rows(db, f"SELECT count(*) FROM random_walks(g, 4, 1, {options})") == [(800_000,)]
+
+
+def test_the_eigenvector_of_a_large_bipartite_graph():
+    leaves = np.arange(1, N)
+    with stored(leaves * 0, leaves, directed=False) as db:
+        found = by_vertex(db, "eigenvector(g, tolerance := 1e-12)")
+    assert found == pytest.approx([0.5**0.5, *[(2 * (N - 1)) ** -0.5] * (N - 1)])
+
+
 def test_a_closure_along_a_path_of_a_million_vertices():
     steps = np.arange(1_000_000)
     with stored(steps, steps + 1, weight=steps * 0 + 2, n=1) as db:
