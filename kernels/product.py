@@ -36,9 +36,16 @@ def multiply(
         offsets = backend.rows(b).offsets
         a = backend.compress(a, backend.gather(offsets[1:] > offsets[:-1], a.columns))
     job = Multiplication(a, b.either, program, keys, mask, complement)
-    can_pull = a.height == 1 or (mask is not None and not complement)
+    can_pull = (a.height == 1 or (mask is not None and not complement)) and a.size + b.size >= backend.least_to_pull
     flops = backend.flops(a, b.ready) if b.ready else None
-    if can_pull and a.size + b.size >= backend.least_to_pull and _pull_wins(backend, job, b, flops):
+    pulls = can_pull and _pull_wins(backend, job, b, flops)
+    chosen = b.T if pulls else b
+    if can_pull and not chosen.ready:
+        # Its cost was guessed from the mean degree, which one hub belies. Once it is built, the terms can be counted.
+        backend.rows(chosen)
+        flops = backend.flops(a, backend.rows(b)) if flops is None else flops
+        pulls = _pull_wins(backend, job, b, flops)
+    if pulls:
         pulled = replace(job, b=backend.rows(b.T), mask=_wanted(job, b.width), complement=False)
         return iter([finish(0, backend.pull(pulled))])
     job = replace(job, b=backend.rows(b))
